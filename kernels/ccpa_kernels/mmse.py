@@ -1,0 +1,154 @@
+"""Per-bin MMSE filters, and the soft cancellation that uses them. Noise has unit variance.
+
+`gains` and `filters` are float32 (bins, users, antennas, 2, frames). Spectra are float32
+(users or antennas, samples, 2, frames), each run of `bins` samples being one block.
+Filters are solved in float64, because interference 70 dB above the noise is common.
+"""
+
+from .elementary import maximum, squared_magnitude
+from .jit import Array, inline, kernel, subroutine
+from .vector import (
+    DOUBLE_LANES,
+    LANES,
+    add_to,
+    conj,
+    fill,
+    load,
+    load_complex,
+    load_complex_double,
+    real,
+    store,
+)
+
+_MIN_GAIN = 1e-30  # a user with no gain gets precision 0, not 0 / 0
+
+
+@inline
+def absorb_interference(matrix: Array, energy: Array, error: Array) -> None:
+    """Turn `matrix` = G^H [G, X] into G^H Sigma^-1 [G, X], with Sigma = I + G diag(energy) G^H.
+
+    `matrix` is float64 (users, columns, 2, 8); `energy` and `error` are (users, 8). Each user enters
+    by a rank-one update. `error` receives 1 - energy * (G^H Sigma^-1 G)_uu, built from positive terms.
+    """
+    users, columns = matrix.shape[:2]
+    for pivot in range(users):
+        strength = load(energy, pivot, 0)
+        shrink = 1.0 / (1.0 + strength * maximum(load(matrix, pivot, pivot, 0, 0), 0.0))
+        for row in range(users):
+            if row != pivot:
+                coupling = load_complex(matrix, row, pivot, 0)
+                weight = coupling * (strength * shrink)
+                for column in range(columns):
+                    update = weight * load_complex(matrix, pivot, column, 0)
+                    store(load_complex(matrix, row, column, 0) - update, matrix, row, column, 0)
+                store(coupling * shrink, matrix, row, pivot, 0)
+                if row < pivot:
+                    add_to(load(energy, row, 0) * strength * shrink * squared_magnitude(coupling), error, row, 0)
+        for column in range(columns):
+            store(load_complex(matrix, pivot, column, 0) * shrink, matrix, pivot, column, 0)
+        store(shrink, error, pivot, 0)
+
+
+@subroutine
+def _solve_bin(gains: Array, lane: int, coupled: bool, matrix: Array, energy: Array, error: Array) -> None:
+    """Leave G^H Sigma^-1 [G, I] in `matrix` for 8 lanes of `gains` (users, antennas, 2, frames)."""
+    users, antennas = gains.shape[:2]
+    for user in range(users):
+        for antenna in range(antennas):
+            store(conj(load_complex_double(gains, user, antenna, lane)), matrix, user, users + antenna, 0)
+        for other in range(user + 1):
+            product = fill(matrix, 0j)
+            if coupled or other == user:
+                for antenna in range(antennas):
+                    ours = load_complex(matrix, user, users + antenna, 0)
+                    product += ours * conj(load_complex(matrix, other, users + antenna, 0))
+            store(product, matrix, user, other, 0)
+            store(conj(product), matrix, other, user, 0)
+    absorb_interference(matrix, energy, error)
+
+
+@kernel
+def design_filters(
+    gains: Array,
+    residual: Array,
+    coupled: bool,
+    matrix: Array,
+    sums: Array,
+    filters: Array,
+    precision: Array,
+) -> None:
+    """Unbiased filters g^H Sigma^-1 / zeta for every bin, and each user's SINR as `precision`.
+
+    `residual` (float64) and `precision` (float32) are (users, frames). With `coupled` false the
+    users do not see each other, which is right for gains that a zero-forcing stage has separated.
+    Workspaces, float64: `matrix` (users, users + antennas, 2, 8) and `sums` (4, users, 8).
+    """
+    bins, users, antennas = gains.shape[:3]
+    energy, error, zeta, mean_error = sums[0], sums[1], sums[2], sums[3]
+    for lane in range(0, gains.shape[4], DOUBLE_LANES):
+        for user in range(users):
+            store(load(residual, user, lane), energy, user, 0)
+            store(fill(sums, 0.0), zeta, user, 0)
+            store(fill(sums, 0.0), mean_error, user, 0)
+        for index in range(bins):
+            _solve_bin(gains[index], lane, coupled, matrix, energy, error)
+            for user in range(users):
+                add_to(maximum(load(matrix, user, user, 0, 0), 0.0) * (1 / bins), zeta, user, 0)
+                add_to(load(error, user, 0) * (1 / bins), mean_error, user, 0)
+                for antenna in range(antennas):
+                    store(load_complex(matrix, user, users + antenna, 0), filters, index, user, antenna, lane)
+        for user in range(users):
+            store(load(zeta, user, 0) / load(mean_error, user, 0), precision, user, lane)
+            unbias = 1.0 / maximum(load(zeta, user, 0), _MIN_GAIN)
+            for index in range(bins):
+                for antenna in range(antennas):
+                    weight = unbias * load_complex_double(filters, index, user, antenna, lane)
+                    store(weight, filters, index, user, antenna, lane)
+
+
+@kernel
+def cancel_and_filter(received: Array, gains: Array, filters: Array, workspace: Array, spectra: Array) -> None:
+    """Turn the soft symbols' `spectra` S into the estimates' ones: S + filters (received - G S).
+
+    `workspace` is float32 (antennas, 2, 16).
+    """
+    bins, users, antennas = gains.shape[:3]
+    for lane in range(0, gains.shape[4], LANES):
+        for start in range(0, spectra.shape[1], bins):
+            for index in range(bins):
+                sample = start + index
+                for antenna in range(antennas):
+                    rest = load_complex(received, antenna, sample, lane)
+                    for user in range(users):
+                        soft = load_complex(spectra, user, sample, lane)
+                        rest -= load_complex(gains, index, user, antenna, lane) * soft
+                    store(rest, workspace, antenna, 0)
+                for user in range(users):
+                    estimate = load_complex(spectra, user, sample, lane)
+                    for antenna in range(antennas):
+                        rest = load_complex(workspace, antenna, 0)
+                        estimate += load_complex(filters, index, user, antenna, lane) * rest
+                    store(estimate, spectra, user, sample, lane)
+
+
+@kernel
+def filter_bins(received: Array, gains: Array, matrix: Array, sums: Array, estimates: Array, variance: Array) -> None:
+    """Unbiased linear MMSE `estimates` (users, 2, bins), and their error `variance` (users, bins).
+
+    Here bins take the lanes: `received` is (antennas, 2, bins) and `gains` (users, antennas, 2, bins).
+    The workspaces are those of `design_filters`.
+    """
+    users, antennas = gains.shape[:2]
+    energy, error = sums[0], sums[1]
+    for user in range(users):
+        store(fill(sums, 1.0), energy, user, 0)
+    for lane in range(0, gains.shape[3], DOUBLE_LANES):
+        _solve_bin(gains, lane, True, matrix, energy, error)
+        for user in range(users):
+            estimate = fill(matrix, 0j)
+            for antenna in range(antennas):
+                sample = load_complex_double(received, antenna, lane)
+                estimate += load_complex(matrix, user, users + antenna, 0) * sample
+            unbias = 1.0 / maximum(real(load_complex(matrix, user, user, 0)), _MIN_GAIN)
+            store(estimate * unbias, estimates, user, lane)
+            store(load(error, user, 0) * unbias, variance, user, lane)

@@ -1,0 +1,313 @@
+"""Portable LLVM vectors for Numba, with operators, so that kernels read like their formulas.
+
+A vector is one cache line: 16 float32 or uint32, or 8 float64. A complex vector is a pair of real
+ones, stored in arrays whose last two axes are (real or imaginary, lane). Scalars broadcast.
+Loads and stores run along the last axis, which must be contiguous, and are not bounds-checked.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 16
+DOUBLE_LANES = 8
+TILE = 8
+
+Vector: TypeAlias = Any
+_Typed: TypeAlias = tuple[Any, Callable[..., Any]]
+
+_I32 = ir.IntType(32)
+_ELEMENTS = {types.float32: ir.FloatType(), types.float64: ir.DoubleType(), types.uint32: _I32}
+_FUSE = ("contract",)  # fused multiply-add is the only liberty taken with IEEE arithmetic
+
+
+class _Real(types.Type):
+    def __init__(self, element: Any) -> None:
+        self.element = element
+        self.llvm = ir.VectorType(_ELEMENTS[element], 512 // element.bitwidth)
+        super().__init__(f"vector({element})")
+
+
+class _Complex(types.Type):
+    def __init__(self, element: Any) -> None:
+        self.element = element
+        self.llvm = ir.LiteralStructType([_Real(element).llvm] * 2)
+        super().__init__(f"complex_vector({element})")
+
+
+@register_model(_Real)
+@register_model(_Complex)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, kind.llvm)
+
+
+def _indices(values: Any) -> Any:
+    return ir.Constant(ir.VectorType(_I32, len(values)), list(values))
+
+
+def _pack(builder: Any, parts: list[Any]) -> Any:
+    return parts[0] if len(parts) == 1 else cgutils.make_anonymous_struct(builder, parts)
+
+
+def _parts(context: Any, builder: Any, value: Any, kind: Any, element: Any) -> list[Any]:
+    """The real vector, or the real and imaginary vectors, of a vector or a scalar."""
+    if isinstance(kind, _Real):
+        return [value]
+    if isinstance(kind, _Complex):
+        return [builder.extract_value(value, part) for part in (0, 1)]
+    if isinstance(kind, types.Complex):
+        scalars = [builder.extract_value(value, part) for part in (0, 1)]
+        return [_parts(context, builder, x, kind.underlying_float, element)[0] for x in scalars]
+    llvm = _Real(element).llvm
+    first = builder.insert_element(llvm(ir.Undefined), context.cast(builder, value, kind, element), _I32(0))
+    return [builder.shuffle_vector(first, first, _indices([0] * llvm.count))]
+
+
+def _operands(context: Any, builder: Any, signature: Any, values: Any) -> list[list[Any]]:
+    element = signature.return_type.element
+    return [_parts(context, builder, *pair, element) for pair in zip(values, signature.args, strict=True)]
+
+
+def _result_type(*kinds: Any) -> Any:
+    elements = {kind.element for kind in kinds if isinstance(kind, _Real | _Complex)}
+    if len(elements) != 1 or not all(isinstance(kind, _Real | _Complex | types.Number) for kind in kinds):
+        return None
+    is_complex = any(isinstance(kind, _Complex | types.Complex) for kind in kinds)
+    return (_Complex if is_complex else _Real)(elements.pop())
+
+
+def _lowering(emit: Callable[..., list[Any]]) -> Callable[..., Any]:
+    return lambda context, builder, signature, values: _pack(
+        builder, emit(builder, *_operands(context, builder, signature, values))
+    )
+
+
+def _define_operator(names: str, emit: Callable[..., list[Any]]) -> None:
+    for function in (getattr(operator, name) for name in names.split()):
+        type_callable(function)(lambda _: lambda left, right: _result_type(left, right))
+        for vector in (_Real, _Complex):
+            for pair in ((vector, _Real), (vector, _Complex), (vector, types.Number), (types.Number, vector)):
+                lower_builtin(function, *pair)(_lowering(emit))
+
+
+def _termwise(floating: str, integer: str) -> Callable[..., list[Any]]:
+    def emit(builder: Any, left: list[Any], right: list[Any]) -> list[Any]:
+        if left[0].type.element == _I32:
+            return [getattr(builder, integer)(left[0], right[0])]
+        size, zero = max(len(left), len(right)), left[0].type(None)
+        pairs = zip([*left, zero][:size], [*right, zero][:size], strict=True)
+        return [getattr(builder, floating)(a, b, flags=_FUSE) for a, b in pairs]
+
+    return emit
+
+
+def _multiply(builder: Any, left: list[Any], right: list[Any]) -> list[Any]:
+    products = [builder.fmul(a, b, flags=_FUSE) for a in left for b in right]
+    if len(products) < 4:
+        return products
+    rr, ri, ir_, ii = products
+    return [builder.fsub(rr, ii, flags=_FUSE), builder.fadd(ri, ir_, flags=_FUSE)]
+
+
+def _divide(builder: Any, left: list[Any], right: list[Any]) -> list[Any]:
+    (divisor,) = right
+    return [builder.fdiv(part, divisor) for part in left]
+
+
+_define_operator("add iadd", _termwise("fadd", "add"))
+_define_operator("sub isub", _termwise("fsub", "sub"))
+_define_operator("mul imul", _multiply)
+_define_operator("truediv", _divide)
+_define_operator("xor ixor", _termwise("", "xor"))
+_define_operator("and_", _termwise("", "and_"))
+_define_operator("or_", _termwise("", "or_"))
+_define_operator("lshift", _termwise("", "shl"))
+_define_operator("rshift", _termwise("", "lshr"))
+
+type_callable(operator.neg)(lambda _: lambda value: _result_type(value))
+lower_builtin(operator.neg, _Real)(_lowering(lambda builder, value: [builder.fneg(value[0])]))
+
+
+@intrinsic
+def where_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> _Typed:
+    """`then` in the lanes where a < b, else `otherwise`."""
+
+    def emit(builder: Any, *operands: list[Any]) -> list[Any]:
+        (left,), (right,), (yes,), (no,) = operands
+        return [builder.select(builder.fcmp_ordered("<", left, right), yes, no)]
+
+    return _result_type(a, b, then, otherwise)(a, b, then, otherwise), _lowering(emit)
+
+
+@intrinsic
+def fill(_: Any, like: Any, value: Any) -> _Typed:
+    """A vector of the precision of `like`, an array or a vector, with `value` in every lane."""
+    element = like.dtype if isinstance(like, types.Array) else like.element
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return _pack(builder, _parts(context, builder, values[1], value, element))
+
+    return _result_type(_Real(element), value)(like, value), generate
+
+
+@intrinsic
+def make_complex(_: Any, real: Any, imaginary: Any) -> _Typed:
+    kind = _Complex(_result_type(real, imaginary).element)
+    return kind(real, imaginary), _lowering(lambda _, a, b: a + b)
+
+
+@intrinsic
+def real(_: Any, z: Any) -> _Typed:
+    return _Real(z.element)(z), _lowering(lambda _, parts: parts[:1])
+
+
+@intrinsic
+def imag(_: Any, z: Any) -> _Typed:
+    return _Real(z.element)(z), _lowering(lambda _, parts: parts[1:])
+
+
+@intrinsic
+def conj(_: Any, z: Any) -> _Typed:
+    return z(z), _lowering(lambda builder, parts: [parts[0], builder.fneg(parts[1])])
+
+
+def _llvm_unary(name: str) -> Any:
+    def emit(builder: Any, value: list[Any]) -> list[Any]:
+        llvm = value[0].type
+        symbol = f"llvm.{name}.v{llvm.count}f{512 // llvm.count}"
+        function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(llvm, [llvm]), symbol)
+        return [builder.call(function, value)]
+
+    return intrinsic(lambda _, x: (x(x), _lowering(emit)))
+
+
+def _conversion(instruction: str, element: Any) -> Any:
+    kind = _Real(element)
+
+    def generate(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        return getattr(builder, instruction)(values[0], kind.llvm)
+
+    return intrinsic(lambda _, x: (kind(x), generate))
+
+
+sqrt = _llvm_unary("sqrt")
+absolute = _llvm_unary("fabs")
+as_bits = _conversion("bitcast", types.uint32)
+from_bits = _conversion("bitcast", types.float32)
+signed_to_float = _conversion("sitofp", types.float32)
+
+
+@intrinsic
+def lane_sum(_: Any, x: Any) -> _Typed:
+    def generate(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        total = values[0]
+        while (count := total.type.count) > 1:
+            halves = (range(count // 2), range(count // 2, count))
+            total = builder.fadd(*(builder.shuffle_vector(total, total, _indices(half)) for half in halves))
+        return builder.extract_element(total, _I32(0))
+
+    return x.element(x), generate
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, index: list[Any], count: int) -> Any:
+    view = context.make_array(kind)(context, builder, array)
+    pointer = cgutils.get_item_pointer(context, builder, kind, view, index, wraparound=False)
+    return builder.bitcast(pointer, ir.VectorType(_ELEMENTS[kind.dtype], count).as_pointer())
+
+
+def _addresses(context: Any, builder: Any, kinds: Any, values: Any, vector: Any) -> list[Any]:
+    """Where each part of a vector lies; `kinds` and `values` are (array, index tuple)."""
+    given = zip(cgutils.unpack_tuple(builder, values[1]), kinds[1], strict=True)
+    *outer, lane = [context.cast(builder, value, kind, types.intp) for value, kind in given]
+    part_axis = [[cgutils.intp_t(part)] for part in (0, 1)] if isinstance(vector, _Complex) else [[]]
+    if len(outer) + len(part_axis) != kinds[0].ndim or kinds[0].layout != "C":
+        raise TypeError(f"kernels need C-contiguous arrays of the documented rank, not {kinds[0]}")
+    count = _Real(vector.element).llvm.count
+    return [_address(context, builder, kinds[0], values[0], [*outer, *p, lane], count) for p in part_axis]
+
+
+def _resize(builder: Any, value: Any, llvm: Any) -> Any:
+    if value.type == llvm:
+        return value
+    return (builder.fpext if llvm.element == ir.DoubleType() else builder.fptrunc)(value, llvm)
+
+
+def _loader(family: Any, element: Any = None) -> Any:
+    def typer(_: Any, array: Any, *index: Any) -> _Typed:
+        kind = family(element or array.dtype)
+
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            loaded = [builder.load(p, align=4) for p in _addresses(context, builder, signature.args, values, kind)]
+            return _pack(builder, [_resize(builder, part, _Real(kind.element).llvm) for part in loaded])
+
+        return kind(array, types.StarArgTuple(index)), generate
+
+    return intrinsic(typer)
+
+
+def _storer(accumulate: bool) -> Any:
+    def typer(_: Any, value: Any, array: Any, *index: Any) -> _Typed:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+            pointers = _addresses(context, builder, signature.args[1:], values[1:], value)
+            parts = _parts(context, builder, values[0], value, value.element)
+            for part, pointer in zip(parts, pointers, strict=True):
+                result = _resize(builder, part, ir.VectorType(_ELEMENTS[array.dtype], part.type.count))
+                if accumulate:
+                    result = builder.fadd(builder.load(pointer, align=4), result, flags=_FUSE)
+                builder.store(result, pointer, align=4)
+
+        return types.void(value, array, types.StarArgTuple(index)), generate
+
+    return intrinsic(typer)
+
+
+load = _loader(_Real)  # load(array, *index)
+load_complex = _loader(_Complex)
+load_complex_double = _loader(_Complex, types.float64)  # 8 lanes, widened if the array is float32
+store = _storer(accumulate=False)  # store(vector, array, *index), in the array's precision
+add_to = _storer(accumulate=True)
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, *index: Any) -> _Typed:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        (pointer,) = _addresses(context, builder, signature.args, values, _Real(array.dtype))
+        shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _I32, _I32, _I32])
+        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        builder.call(function, [builder.bitcast(pointer, cgutils.voidptr_t), _I32(0), _I32(3), _I32(1)])
+
+    return types.void(array, types.StarArgTuple(index)), generate
+
+
+@intrinsic
+def transpose_tile(_: Any, source: Any, target: Any, row: Any, column: Any) -> _Typed:
+    """Copy the 8 x 8 tile at source[row, column] to target[column, row], transposed."""
+    rounds = (  # (distance between the paired rows, what each of the pair takes from both)
+        (1, (0, 8, 2, 10, 4, 12, 6, 14), (1, 9, 3, 11, 5, 13, 7, 15)),
+        (2, (0, 1, 8, 9, 4, 5, 12, 13), (2, 3, 10, 11, 6, 7, 14, 15)),
+        (4, (0, 1, 2, 3, 8, 9, 10, 11), (4, 5, 6, 7, 12, 13, 14, 15)),
+    )
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
+        def lines(kind: Any, array: Any, first: Any, offset: Any) -> list[Any]:
+            starts = [builder.add(first, cgutils.intp_t(line)) for line in range(TILE)]
+            return [_address(context, builder, kind, array, [start, offset], TILE) for start in starts]
+
+        tile = [builder.load(p, align=4) for p in lines(source, values[0], values[2], values[3])]
+        for distance, *picks in rounds:
+            tile = [
+                builder.shuffle_vector(
+                    tile[line & ~distance], tile[line | distance], _indices(picks[bool(line & distance)])
+                )
+                for line in range(TILE)
+            ]
+        for line, pointer in zip(tile, lines(target, values[1], values[3], values[2]), strict=True):
+            builder.store(line, pointer, align=4)
+
+    return types.void(source, target, types.intp, types.intp), generate
