@@ -16,10 +16,11 @@ from .vector import (
     load,
     load_complex,
     load_complex_double,
-    real,
     store,
 )
 
+# float32 samples carry rounding noise this far below the strongest amplitude, however quiet the channel.
+DYNAMIC_RANGE = 1e6
 _MIN_GAIN = 1e-30  # a user with no gain gets precision 0, not 0 / 0
 
 
@@ -50,18 +51,15 @@ def absorb_interference(matrix: Array, energy: Array, error: Array) -> None:
 
 
 @subroutine
-def _solve_bin(gains: Array, lane: int, coupled: bool, matrix: Array, energy: Array, error: Array) -> None:
-    """Leave G^H Sigma^-1 [G, I] in `matrix` for 8 lanes of `gains` (users, antennas, 2, frames)."""
-    users, antennas = gains.shape[:2]
+def _solve_bin(matrix: Array, coupled: bool, energy: Array, error: Array) -> None:
+    """Given G^H in the last columns of `matrix`, leave G^H Sigma^-1 [G, I] in it."""
+    users, columns = matrix.shape[:2]
     for user in range(users):
-        for antenna in range(antennas):
-            store(conj(load_complex_double(gains, user, antenna, lane)), matrix, user, users + antenna, 0)
         for other in range(user + 1):
             product = fill(matrix, 0j)
             if coupled or other == user:
-                for antenna in range(antennas):
-                    ours = load_complex(matrix, user, users + antenna, 0)
-                    product += ours * conj(load_complex(matrix, other, users + antenna, 0))
+                for column in range(users, columns):
+                    product += load_complex(matrix, user, column, 0) * conj(load_complex(matrix, other, column, 0))
             store(product, matrix, user, other, 0)
             store(conj(product), matrix, other, user, 0)
     absorb_interference(matrix, energy, error)
@@ -91,7 +89,11 @@ def design_filters(
             store(fill(sums, 0.0), zeta, user, 0)
             store(fill(sums, 0.0), mean_error, user, 0)
         for index in range(bins):
-            _solve_bin(gains[index], lane, coupled, matrix, energy, error)
+            for user in range(users):
+                for antenna in range(antennas):
+                    gain = load_complex_double(gains, index, user, antenna, lane)
+                    store(conj(gain), matrix, user, users + antenna, 0)
+            _solve_bin(matrix, coupled, energy, error)
             for user in range(users):
                 add_to(maximum(load(matrix, user, user, 0, 0), 0.0) * (1 / bins), zeta, user, 0)
                 add_to(load(error, user, 0) * (1 / bins), mean_error, user, 0)
@@ -132,23 +134,32 @@ def cancel_and_filter(received: Array, gains: Array, filters: Array, workspace: 
 
 
 @kernel
-def filter_bins(received: Array, gains: Array, matrix: Array, sums: Array, estimates: Array, variance: Array) -> None:
+def filter_bins(
+    received: Array, gains: Array, noise_variance: float, matrix: Array, sums: Array, estimates: Array, variance: Array
+) -> None:
     """Unbiased linear MMSE `estimates` (users, 2, bins), and their error `variance` (users, bins).
 
-    Here bins take the lanes: `received` is (antennas, 2, bins) and `gains` (users, antennas, 2, bins).
+    Here bins take the lanes: `received` is (antennas, 2, bins) and `gains` (antennas, users, 2, bins).
     The workspaces are those of `design_filters`.
     """
-    users, antennas = gains.shape[:2]
+    antennas, users = gains.shape[:2]
     energy, error = sums[0], sums[1]
-    for user in range(users):
-        store(fill(sums, 1.0), energy, user, 0)
     for lane in range(0, gains.shape[3], DOUBLE_LANES):
-        _solve_bin(gains, lane, True, matrix, energy, error)
+        strongest = fill(sums, 0.0)
+        for user in range(users):
+            for antenna in range(antennas):
+                gain = load_complex_double(gains, antenna, user, lane)
+                store(conj(gain), matrix, user, users + antenna, 0)
+                strongest = maximum(strongest, squared_magnitude(gain))
+        noise = maximum(strongest * (1 / DYNAMIC_RANGE**2), max(noise_variance, 1e-200))
+        for user in range(users):
+            store(1.0 / noise, energy, user, 0)
+        _solve_bin(matrix, True, energy, error)
         for user in range(users):
             estimate = fill(matrix, 0j)
             for antenna in range(antennas):
                 sample = load_complex_double(received, antenna, lane)
                 estimate += load_complex(matrix, user, users + antenna, 0) * sample
-            unbias = 1.0 / maximum(real(load_complex(matrix, user, user, 0)), _MIN_GAIN)
+            unbias = 1.0 / maximum(load(matrix, user, user, 0, 0), _MIN_GAIN * noise)
             store(estimate * unbias, estimates, user, lane)
-            store(load(error, user, 0) * unbias, variance, user, lane)
+            store(load(error, user, 0) * noise * unbias, variance, user, lane)

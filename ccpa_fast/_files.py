@@ -1,0 +1,29 @@
+"""Writing files whole or not at all."""
+
+import os
+import uuid
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TypeAlias
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+def write_atomically(contents: Mapping[Path, bytes]) -> None:
+    """Write every file beside its place first, and only then move them all in."""
+    staged = {path: path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.part") for path in contents}
+    try:
+        for path, part in staged.items():
+            if path.is_dir():
+                raise IsADirectoryError(f"{path} is a folder")
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with part.open("wb") as file:
+                file.write(contents[path])
+                file.flush()
+                os.fsync(file.fileno())
+        for path, part in staged.items():
+            part.replace(path)
+    finally:
+        for part in staged.values():
+            if part.exists():
+                part.unlink()

@@ -1,0 +1,45 @@
+"""Size limits, checked before memory is taken."""
+
+import contextlib
+from pathlib import Path
+
+import psutil
+
+from . import _checks
+
+MAX_USERS = 1024
+MAX_ANTENNAS = 4096
+MAX_BINS = 131_072
+MAX_FRAME_BITS = 2**24
+MAX_POINTS = 1000
+MAX_ITERATIONS = 10_000
+
+_TOO_SMALL_TO_CHECK = 2**27
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def dimensions(users: int, antennas: int, bins: int) -> tuple[int, int, int]:
+    return (
+        _checks.integer("the number of users", users, high=MAX_USERS),
+        _checks.integer("the number of antennas", antennas, high=MAX_ANTENNAS),
+        _checks.integer("the number of bins", bins, high=MAX_BINS),
+    )
+
+
+def iterations(value: int) -> int:
+    return _checks.integer("iterations", value, high=MAX_ITERATIONS)
+
+
+def available_memory() -> int:
+    available = int(psutil.virtual_memory().available)
+    for path in _CONTAINER_LIMITS:
+        with contextlib.suppress(OSError, ValueError):  # absent, or "max"
+            available = min(available, int(Path(path).read_text()))
+    return available
+
+
+def require_memory(job: str, size: float) -> None:
+    if size > _TOO_SMALL_TO_CHECK and size > (available := available_memory()):
+        raise ValueError(
+            f"{job} needs about {size / 2**30:,.1f} GiB of memory, and {available / 2**30:,.1f} GiB is available"
+        )

@@ -1,0 +1,43 @@
+"""Ordered maps over threads or an executor. Results never depend on how the work was scheduled."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from typing import TypeVar
+
+from . import _checks
+
+_Task = TypeVar("_Task")
+_Result = TypeVar("_Result")
+
+
+def thread_count(threads: int | None) -> int:
+    """`threads`, or by default the cores that this process may use."""
+    if threads is not None:
+        return _checks.integer("threads", threads, high=4096)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def ordered_map(
+    function: Callable[[_Task], _Result], tasks: Iterable[_Task], workers: int, executor: Executor | None = None
+) -> Generator[_Result, None, None]:
+    """Yield results in the order of `tasks`, with a bounded number in flight."""
+    if executor is None and workers <= 1:
+        yield from map(function, tasks)
+    elif executor is None:
+        # A pool per call: one that outlived the call would hang in a forked child.
+        with ThreadPoolExecutor(workers) as pool:
+            yield from ordered_map(function, tasks, workers, pool)
+    else:
+        pending: deque[Future[_Result]] = deque()
+        try:
+            for task in tasks:
+                pending.append(executor.submit(function, task))
+                if len(pending) >= 2 * workers:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            for future in pending:
+                future.cancel()

@@ -1,0 +1,1 @@
+"""Least-power allocation: the problem, its solvers, the baselines and the bound."""

@@ -1,0 +1,95 @@
+"""Least power for a given number of turbo iterations."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ccpa_kernels.jit import Array
+
+from .. import _checks, _limits
+from ..errors import InfeasibleError
+from ..exit.constraints import Constraints
+from ..exit.transfer import Transfer
+from ..link.channel import Channel, batch, single
+from ..link.user import User, labels, user_list
+from . import infeasibility
+from .interior import Solution
+from .limits import Limits
+from .outcome import Outcome, in_chunks, single_result
+from .path_search import PathSearch
+from .problem import Problem
+from .result import Allocation, BatchAllocation
+
+_MAX_BUDGET = 100
+
+
+@dataclass(frozen=True)
+class _Budget:
+    search: PathSearch
+    limits: Limits
+
+    @classmethod
+    def checked(cls, users: Sequence[User], iterations: int, margin: float, limits: Limits) -> "_Budget":
+        users = user_list(users, len(limits.weights))
+        iterations = _checks.integer("iterations", iterations, high=_MAX_BUDGET)
+        margin = _checks.number("margin", margin, 0, 1, closed=True)
+        search = PathSearch(Transfer(users), iterations, margin)
+        for label, user, goal in zip(labels(users), users, search.goal, strict=True):
+            if goal >= 1:
+                raise InfeasibleError(f"{label}: the decoder gives an MI of {user.decoder_mi:g} from no input below 1")
+        return cls(search, limits)
+
+    def run(self, response: Array, noise: Array) -> Outcome:
+        search, (draws, users) = self.search, response.shape[:2]
+        _limits.require_memory("this search", 64 * draws * (search.iterations * users) ** 2)
+        path = search.ramp(draws)
+        problem = Problem.scaled(response, noise, self.limits, *search.targets(path))
+        # Only the linear receiver's constraints are known before the path is.
+        known = Constraints(problem.xi[0, -1:].T, np.full((users, 1), float(search.iterations == 1)))
+        reason = infeasibility.at_a_glance(problem, known)
+        solution = Solution.of(problem)
+        if len(hopeful := np.flatnonzero(reason == "")):
+            solution[hopeful], path[hopeful] = search.solve(problem[hopeful])
+        return Outcome(problem.with_targets(*search.targets(path)), solution, reason, path=search.needed(path))
+
+
+def allocate_for_iterations(
+    channel: Channel,
+    users: Sequence[User],
+    iterations: int,
+    margin: float = 0.0,
+    *,
+    max_power: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    mask: ArrayLike | None = None,
+) -> Allocation:
+    """The least power whose predicted trajectory gives every user its two MI targets at iteration `iterations`.
+
+    Users' gaps play no part. At every iteration the equalizer gives `margin` more MI than the path
+    needs, which protects short frames; see `calibrate_margin`. The limits are those of `allocate`.
+    """
+    channel = single(channel)
+    limits = Limits.checked(channel.users, channel.bins, max_power, weights, mask)
+    outcome = _Budget.checked(users, iterations, margin, limits).run(*batch(channel))
+    result = single_result(outcome, channel, "newton")
+    return replace(result, multipliers=outcome.solution.multipliers[0, :-1].T)
+
+
+def allocate_batch_for_iterations(
+    channels: Channel | Sequence[Channel] | Array,
+    users: Sequence[User],
+    iterations: int,
+    margin: float = 0.0,
+    *,
+    max_power: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    mask: ArrayLike | None = None,
+    threads: int | None = None,
+) -> BatchAllocation:
+    """`allocate_for_iterations` for each draw, as `allocate_batch` does for `allocate`."""
+    response, noise = batch(channels)
+    limits = Limits.checked(response.shape[1], response.shape[3], max_power, weights, mask)
+    budget = _Budget.checked(users, iterations, margin, limits)
+    return in_chunks(lambda part: budget.run(response[part], noise[part]), response, noise, "newton", threads)

@@ -1,0 +1,81 @@
+"""From a solver's scaled solutions to the results that users get."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ccpa_kernels.jit import Array
+
+from .. import _limits
+from .._parallel import ordered_map, thread_count
+from ..errors import InfeasibleError
+from ..link.channel import Channel
+from ..link.lanes import batches
+from .bound import lower_bound
+from .interior import Solution
+from .problem import Problem
+from .result import INFEASIBLE, NOT_CONVERGED, SOLVED, Allocation, BatchAllocation, receiver_for, snr_db
+
+_NONE_FOUND = "no feasible powers were found, though that is not proof that none exist"
+_CHUNK_VALUES = 2**15
+
+
+@dataclass
+class Outcome:
+    """A batch's solutions, with a status and a reason for each draw."""
+
+    problem: Problem
+    solution: Solution
+    reason: Array
+    solver: str = "interior point"
+    history: list[float] = field(default_factory=list)  # of the last conic solve
+    inner_steps: list[int] = field(default_factory=list)
+    path: Array | None = None
+
+    @property
+    def power(self) -> Array:
+        return self.solution.x * self.problem.unit[:, :, None]
+
+    @property
+    def status(self) -> Array:
+        unsolved = np.where(self.reason == "", NOT_CONVERGED, INFEASIBLE)
+        return np.where(self.solution.converged, SOLVED, unsolved)
+
+
+def single_result(outcome: Outcome, channel: Channel, method: str, bound: bool = False) -> Allocation:
+    """The first draw's allocation, with its slack as (users, profiles)."""
+    problem, solution = outcome.problem, outcome.solution
+    if not solution.feasible[0]:
+        raise InfeasibleError(outcome.reason[0] or _NONE_FOUND, proven=bool(outcome.reason[0]))
+    sinr = problem.meter(receiver_for(method))(solution.x, problem.residual)
+    if (sinr < problem.sinr * (1 - 1e-7)).any():
+        raise InfeasibleError("the targets need an SNR beyond the reach of floating point", proven=False)
+    power = outcome.power[0]
+    return Allocation(
+        power=power,
+        snr_db=float(snr_db(power, channel.antennas, channel.noise_variance)),
+        slack=np.maximum(sinr / (1 + sinr * problem.residual) - problem.xi, 0)[0].T,
+        method=method,
+        solver=outcome.solver,
+        status=str(outcome.status[0]),
+        steps=int(solution.steps[0]),
+        history=np.array(outcome.history or [power.sum()]),
+        inner_steps=tuple(outcome.inner_steps),
+        path=None if outcome.path is None else outcome.path[0],
+        gap_db=float(10 * np.log10(problem.objective(solution.x)[0] / lower_bound(problem, solution.x))) if bound else None,
+    )
+
+
+def in_chunks(run: Callable[[slice], Outcome], response: Array, noise: Array, method: str, threads: int | None) -> BatchAllocation:
+    draws, users, antennas, bins = response.shape
+    workers = thread_count(threads)
+    _limits.require_memory("this batch", 8 * draws * (users * bins + 12))
+    size = max(1, min(_CHUNK_VALUES // response[0].size, -(-draws // workers)))
+    power, steps = np.empty((draws, users, bins)), np.empty(draws, np.int64)
+    status, reason = np.empty(draws, f"U{len(NOT_CONVERGED)}"), np.empty(draws, object)
+    outcomes = ordered_map(run, batches(draws, size), min(workers, draws))
+    for part, outcome in zip(batches(draws, size), outcomes, strict=True):
+        power[part], steps[part], status[part] = outcome.power, outcome.solution.steps, outcome.status
+        reason[part] = np.where(outcome.solution.feasible | (outcome.reason != ""), outcome.reason, _NONE_FOUND)
+    return BatchAllocation(power, snr_db(power, antennas, noise), status, reason, steps, method)

@@ -1,0 +1,1 @@
+"""EXIT analysis: transfer curves, convergence constraints and the predicted trajectory."""

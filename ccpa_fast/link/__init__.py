@@ -1,0 +1,1 @@
+"""The physical link: channel, modulation, codes, transmitter, equalizer and turbo receiver."""

@@ -1,0 +1,233 @@
+"""Channels, and the fading models that draw them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ccpa_kernels.jit import Array
+
+from .. import _checks, _limits
+from .._files import PathLike
+from . import profiles
+
+MODELS = ("rayleigh", *profiles.LTE, *profiles.NR)
+_MAX_GAIN = 1e100  # so that squares and their sums stay finite
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Channel:
+    """A frequency `response` (users, antennas, bins), in NumPy's bin order, and its noise.
+
+    `noise_variance` is per complex sample and antenna. With a leading axis of draws the channel is
+    a batch, which can be indexed and iterated.
+
+    >>> Channel.rayleigh(users=2, antennas=4, bins=8, draws=100)[7]
+    Channel(users=2, antennas=4, bins=8, noise_variance=1)
+    """
+
+    response: Array
+    noise_variance: float = 1.0
+
+    def __post_init__(self) -> None:
+        response = _channel_array("response", "bins", self.response)
+        noise_variance = _checks.number("noise_variance", self.noise_variance, low=0)
+        _checks.assign(self, response=_checks.frozen(response), noise_variance=noise_variance)
+
+    @classmethod
+    def from_taps(cls, taps: ArrayLike, bins: int, noise_variance: float = 1.0) -> "Channel":
+        """From impulse responses `taps` ([draws,] users, antennas, delays), spaced one sample apart."""
+        values = _channel_array("taps", "delays", taps)
+        bins = _checks.integer("bins", bins, high=_limits.MAX_BINS)
+        if values.shape[-1] > bins:
+            raise ValueError(f"{values.shape[-1]} taps do not fit in a block of {bins} bins")
+        _limits.require_memory("this channel", 32 * values[..., 0].size * bins)
+        return cls(np.fft.fft(values, bins), noise_variance)
+
+    @classmethod
+    def rayleigh(
+        cls,
+        users: int = 2,
+        antennas: int = 2,
+        bins: int = 8,
+        taps: int | None = None,
+        *,
+        noise_variance: float = 1.0,
+        seed: int = 0,
+        draws: int | None = None,
+    ) -> "Channel":
+        """Independent Rayleigh taps of equal mean power and unit sum; 5 unless there are fewer bins."""
+        return Fading("rayleigh", users, antennas, bins, taps, noise_variance=noise_variance).draw(seed, draws)
+
+    @classmethod
+    def tdl(
+        cls,
+        profile: str,
+        users: int = 2,
+        antennas: int = 2,
+        bins: int = 72,
+        *,
+        subcarrier_spacing: float | None = None,
+        delay_spread: float | None = None,
+        noise_variance: float = 1.0,
+        seed: int = 0,
+        draws: int | None = None,
+    ) -> "Channel":
+        """A 3GPP `profile`: "epa", "eva", "etu", "tdl-a", "tdl-b" or "tdl-c". See `Fading`."""
+        model = Fading(profile, users, antennas, bins, None, subcarrier_spacing, delay_spread, noise_variance)
+        return model.draw(seed, draws)
+
+    @classmethod
+    def load(cls, path: PathLike, **options: Any) -> "Channel":
+        """Read a .npy, .npz, .mat or .csv file.
+
+        The options are `variable`, `axes`, `layout`, `domain`, `bins`, `centred`, `noise_variance`
+        and `decimal`; see ``docs/files.md``.
+        """
+        from ..io.channel_files import load_channel  # `io` is built on this module
+
+        return load_channel(path, **options)
+
+    @property
+    def users(self) -> int:
+        return int(self.response.shape[-3])
+
+    @property
+    def antennas(self) -> int:
+        return int(self.response.shape[-2])
+
+    @property
+    def bins(self) -> int:
+        return int(self.response.shape[-1])
+
+    @property
+    def is_batch(self) -> bool:
+        return self.response.ndim == 4
+
+    @property
+    def stacked(self) -> Array:
+        """The response as (draws, users, antennas, bins), even for one draw."""
+        return self.response if self.is_batch else self.response[None]
+
+    def __len__(self) -> int:
+        return len(self.stacked)
+
+    def __getitem__(self, index: int | slice | Array) -> "Channel":
+        return Channel(self.stacked[index], self.noise_variance)
+
+    def __iter__(self) -> Iterator["Channel"]:
+        return (self[draw] for draw in range(len(self)))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Channel, (self.response, self.noise_variance)
+
+    def __repr__(self) -> str:
+        draws = f"draws={len(self)}, " if self.is_batch else ""
+        sizes = f"users={self.users}, antennas={self.antennas}, bins={self.bins}"
+        return f"Channel({draws}{sizes}, noise_variance={self.noise_variance:g})"
+
+
+@dataclass(frozen=True)
+class Fading:
+    """A source of independent draws with Rayleigh paths, of unit mean gain in every bin.
+
+    "rayleigh" has `taps` equal paths one sample apart. The 3GPP models are evaluated at bins
+    `subcarrier_spacing` Hz apart (15 kHz by default); the TDL ones scale with the RMS
+    `delay_spread` in seconds (100 ns by default).
+    """
+
+    model: str = "rayleigh"
+    users: int = 2
+    antennas: int = 2
+    bins: int = 8
+    taps: int | None = None
+    subcarrier_spacing: float | None = None
+    delay_spread: float | None = None
+    noise_variance: float = 1.0
+
+    def __post_init__(self) -> None:
+        model = _checks.choice("channel model", self.model, MODELS)
+        users, antennas, bins = _limits.dimensions(self.users, self.antennas, self.bins)
+        noise_variance = _checks.number("noise_variance", self.noise_variance, low=0)
+        _checks.assign(self, model=model, users=users, antennas=antennas, bins=bins, noise_variance=noise_variance)
+        defaults = {
+            "taps": min(5, bins) if model == "rayleigh" else None,
+            "subcarrier_spacing": None if model == "rayleigh" else 15e3,
+            "delay_spread": 100e-9 if model in profiles.NR else None,
+        }
+        for name, default in defaults.items():
+            given = getattr(self, name)
+            if given is not None and default is None:
+                raise ValueError(f"{name} does not apply to the {model} model")
+            if given is not None:
+                given = _checks.integer(name, given) if name == "taps" else _checks.number(name, given, low=0)
+            _checks.assign(self, **{name: default if given is None else given})
+        if self.taps and self.taps > bins:
+            raise ValueError(f"{self.taps} taps do not fit in a block of {bins} bins")
+        if self.delay_spread and self.delay_spread > 1e-2:
+            raise ValueError(f"delay_spread is in seconds, so {self.delay_spread:g} is too long: 100 ns is 100e-9")
+
+    def draw(self, seed: int = 0, draws: int | None = None, first: int = 0) -> Channel:
+        """One channel, or a batch of `draws`. Draw `first + i` depends on that number and `seed` alone."""
+        count = 1 if draws is None else _checks.integer("draws", draws)
+        if self.taps:
+            powers = np.ones(self.taps)
+        else:
+            delays, decibels = (profiles.LTE | profiles.NR)[self.model]
+            powers = 10 ** (np.array(decibels) / 10)
+        links = self.users * self.antennas
+        _limits.require_memory("this channel", 64 * count * links * max(self.bins, len(powers)))
+        generator = np.random.PCG64(_checks.seed(seed))
+        generator.advance(2 * _checks.integer("first", first, low=0) * links * len(powers))
+        uniform = np.random.Generator(generator).random((count, self.users, self.antennas, len(powers), 2))
+        paths = np.sqrt(-np.log1p(-uniform[..., 0]) * powers / powers.sum()) * np.exp(2j * np.pi * uniform[..., 1])
+        if self.subcarrier_spacing is None:
+            response = np.fft.fft(paths, self.bins)
+        else:
+            seconds = np.array(delays) * (self.delay_spread or 1e-9)
+            hertz = np.fft.fftfreq(self.bins) * self.bins * self.subcarrier_spacing
+            response = np.einsum("duap,pn->duan", paths, np.exp(-2j * np.pi * np.outer(seconds, hertz)))
+        return Channel(response[0] if draws is None else response, self.noise_variance)
+
+
+def _channel_array(name: str, last: str, value: ArrayLike) -> Array:
+    array = _checks.numeric(name, value)
+    if array.ndim not in (3, 4) or array.size == 0:
+        raise ValueError(f"{name} must have shape ([draws,] users, antennas, {last}), not {array.shape}")
+    _limits.dimensions(*array.shape[-3:])
+    _limits.require_memory("this channel", 40 * array.size)
+    array = _checks.complex_array(name, array)
+    if np.abs(array.view(float)).max() > _MAX_GAIN:
+        raise ValueError(f"{name} has gains above {_MAX_GAIN:g}")
+    return array
+
+
+def single(channel: Channel) -> Channel:
+    if not isinstance(channel, Channel):
+        raise ValueError(f"channel must be a Channel, not {type(channel).__name__}: use Channel(response)")
+    if len(channel) > 1:
+        raise ValueError(f"channel holds {len(channel)} draws where one is needed: take one with channel[i]")
+    return channel[0] if channel.is_batch else channel
+
+
+def batch(channels: Channel | Sequence[Channel] | Array) -> tuple[Array, Array]:
+    """Responses (draws, users, antennas, bins) and noise variances (draws,). An array has unit noise."""
+    if isinstance(channels, np.ndarray):
+        channels = Channel(channels)
+    if isinstance(channels, Channel):
+        return channels.stacked, np.full(len(channels), channels.noise_variance)
+    members = [single(channel) for channel in channels]
+    if len(shapes := {channel.response.shape for channel in members}) != 1:
+        raise ValueError(f"channels must be one or more of the same shape, not {sorted(shapes)}")
+    return np.stack([c.response for c in members]), np.array([c.noise_variance for c in members])
+
+
+def power_array(power: ArrayLike, users: int, bins: int, draws: int | None = None) -> Array:
+    """Validated powers (draws, users, bins), with one draw if `power` has no such axis."""
+    values = _checks.real_array("power", power, low=0, high=_MAX_GAIN**2)
+    if values.shape not in ((users, bins), (draws, users, bins)):
+        also = f" or {(draws, users, bins)}" if draws and draws > 1 else ""
+        raise ValueError(f"power must have shape (users, bins) = {(users, bins)}{also}, not {values.shape}")
+    return values.reshape(-1, users, bins)

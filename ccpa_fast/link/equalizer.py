@@ -1,0 +1,154 @@
+"""The frequency-domain soft-cancellation MMSE equalizer."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ccpa_kernels import mmse
+from ccpa_kernels import modulation as modem
+from ccpa_kernels.jit import Array
+from ccpa_kernels.layout import zeros
+from ccpa_kernels.vector import DOUBLE_LANES, LANES
+
+from .. import _checks, _limits
+from .channel import Channel, power_array, single
+from .fourier import BlockDFT
+from .gains import RECEIVERS, require_enough_antennas, separated, unit_noise_gains
+from .lanes import batch_width, batches, from_lanes, to_lanes
+from .modulation import Modulation, as_modulation
+
+_MAX_SAMPLE = 1e15  # in noise deviations; beyond it float32 could overflow
+
+
+def filter_workspaces(users: int, antennas: int) -> tuple[Array, Array]:
+    return zeros((users, users + antennas, 2, DOUBLE_LANES), float), zeros((4, users, DOUBLE_LANES), float)
+
+
+def equalizer_bytes(shape: tuple[int, ...], samples: int, width: int) -> int:
+    users, antennas, bins = shape
+    return 8 * width * (8 * bins * users * antennas + (users + antennas) * samples)
+
+
+def receiver_kind(receiver: str, users: int, antennas: int) -> str:
+    receiver = _checks.choice("receiver", receiver, RECEIVERS)
+    if receiver == "zf":
+        require_enough_antennas(users, antennas)
+    return receiver
+
+
+class LaneEqualizer:
+    """The equalizer's buffers for `width` frames, each of which may have its own channel."""
+
+    def __init__(self, shape: tuple[int, ...], samples: int, width: int, receiver: str) -> None:
+        users, antennas, bins = shape
+        self.dft = BlockDFT(bins)
+        self.gains = zeros((bins, users, antennas, 2, width))
+        self.received = zeros((antennas, samples, 2, width))  # per bin, at unit noise
+        self.symbols = zeros((users, samples, 2, width))
+        self._coupled = receiver == "mmse"
+        self._steering = self.gains if self._coupled else zeros(self.gains.shape)
+        self._filters = zeros(self.gains.shape)
+        self._residual, self._precision = zeros((users, width), float), zeros((users, width))
+        self._filter_workspaces = filter_workspaces(users, antennas)
+        self._cancel_workspace = zeros((antennas, 2, LANES))
+        self._demap_workspace = zeros((modem.DEMAP_WORKSPACE_ROWS, LANES))
+
+    def tune(self, response: Array, power: Array, noise_variance: float) -> Array:
+        """Take one draw for all frames, or one a frame. Returns the deviation that scales to unit noise."""
+        gains, deviation = unit_noise_gains(response, power, noise_variance)
+        self._put(gains, self.gains)
+        if not self._coupled:
+            self._put(separated(gains), self._steering)
+        return deviation
+
+    @staticmethod
+    def _put(gains: Array, lanes: Array) -> None:
+        frames = np.ascontiguousarray(np.moveaxis(gains, -1, 1), np.complex64)
+        to_lanes(frames if len(frames) > 1 else frames.repeat(lanes.shape[-1], axis=0), lanes)
+
+    def take_samples(self, received: Array, deviation: Array) -> None:
+        """Take time-domain samples (frames, antennas, samples)."""
+        if max(received.view(float).max(), -received.view(float).min()) > _MAX_SAMPLE * deviation[0]:
+            raise ValueError("received is far larger than this channel, power and noise can produce")
+        to_lanes((received / deviation[0]).astype(np.complex64), self.received)
+        self.dft.forward(self.received)
+
+    def run(self, beliefs: Sequence[Array], informed: bool = True) -> None:
+        """Replace each user's prior LLRs by extrinsic ones. Unless `informed`, the priors count as zero."""
+        if informed:
+            for user, prior in enumerate(beliefs):
+                modem.soft_symbols(prior, self.symbols[user], self._residual[user : user + 1])
+            self._residual /= self.symbols.shape[1]
+            self.dft.forward(self.symbols)
+        else:
+            for array in (*beliefs, self.symbols):
+                array.fill(0)
+            self._residual.fill(1)
+        matrix, sums = self._filter_workspaces
+        mmse.design_filters(self._steering, self._residual, self._coupled, matrix, sums, self._filters, self._precision)
+        mmse.cancel_and_filter(self.received, self.gains, self._filters, self._cancel_workspace, self.symbols)
+        self.dft.inverse(self.symbols)
+        for user, llr in enumerate(beliefs):
+            modem.demap(self.symbols[user], self._precision[user : user + 1], llr, self._demap_workspace, llr)
+
+
+def received_array(received: ArrayLike, channel: Channel) -> Array:
+    samples = _checks.complex_array("received", received)
+    if samples.ndim not in (2, 3) or samples.shape[-2] != channel.antennas or samples.size == 0:
+        raise ValueError(f"received must have shape ([frames,] {channel.antennas} antennas, samples), not {samples.shape}")
+    if samples.shape[-1] % channel.bins:
+        raise ValueError(
+            f"received has {samples.shape[-1]} samples, which is not whole blocks of {channel.bins}: "
+            "is the cyclic prefix removed?"
+        )
+    return samples
+
+
+def equalize(
+    received: ArrayLike,
+    channel: Channel,
+    power: ArrayLike,
+    modulations: Sequence[Modulation | str],
+    prior: Sequence[ArrayLike | None] | None = None,
+    *,
+    receiver: str = "mmse",
+) -> list[Array]:
+    """Cancel, filter and demap `received` ([frames,] antennas, samples): time domain, prefix removed.
+
+    `power` is (users, bins). `modulations`, `prior` and the result have one entry a user. LLRs are
+    ([frames,] samples * bits_per_symbol), in transmitted order; the result is extrinsic.
+    `receiver="zf"` nulls the other users instead of weighing them against the noise.
+    """
+    channel = single(channel)
+    samples = received_array(received, channel)
+    powers = power_array(power, channel.users, channel.bins)
+    receiver = receiver_kind(receiver, channel.users, channel.antennas)
+    given = [None] * channel.users if prior is None else prior
+    for name, entries in (("modulations", modulations), ("prior", given)):
+        if isinstance(entries, str) or not hasattr(entries, "__len__") or len(entries) != channel.users:
+            raise ValueError(f"{name} must be a list with one entry for each of the {channel.users} users")
+    frames = samples.reshape(-1, *samples.shape[-2:])
+    lengths = [samples.shape[-1] * as_modulation(modulation).bits_per_symbol for modulation in modulations]
+    width = batch_width(max(lengths) + channel.response.size, len(frames))
+    size = equalizer_bytes(channel.response.shape, samples.shape[-1], width)
+    _limits.require_memory("equalizing", size + 8 * sum(lengths) * (len(frames) + width))
+    results = []
+    for user, (length, llr) in enumerate(zip(lengths, given, strict=True)):
+        shape = (*samples.shape[:-2], length)
+        results.append(np.zeros(shape, np.float32) if llr is None else _checks.llr_array("prior", llr).copy())
+        if results[-1].shape != shape:
+            raise ValueError(f"prior[{user}] must have shape {shape}, one LLR a bit, not {results[-1].shape}")
+
+    equalizer = LaneEqualizer(channel.response.shape, samples.shape[-1], width, receiver)
+    deviation = equalizer.tune(channel.stacked, powers, channel.noise_variance)
+    beliefs = [zeros((length, width)) for length in lengths]
+    for batch in batches(len(frames), width):
+        rows = [llr.reshape(len(frames), -1)[batch] for llr in results]
+        equalizer.take_samples(frames[batch], deviation)
+        for llr, lanes in zip(rows, beliefs, strict=True):
+            to_lanes(llr, lanes)
+        equalizer.run(beliefs, informed=prior is not None)
+        for llr, lanes in zip(rows, beliefs, strict=True):
+            from_lanes(lanes, llr)
+    return results

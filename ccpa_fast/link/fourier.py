@@ -1,0 +1,41 @@
+"""Unitary block DFTs in the lane layout."""
+
+import numpy as np
+import scipy.fft
+
+from ccpa_kernels.fourier import dft_blocks
+from ccpa_kernels.jit import Array
+from ccpa_kernels.layout import zeros
+from ccpa_kernels.vector import LANES
+
+_LARGEST_LANE_RADIX = 60  # the lane kernel's cost grows with a prime factor; SciPy's does not
+
+
+class BlockDFT:
+    """Transforms each block of `bins` samples in a lane array (..., samples, 2, frames), in place."""
+
+    def __init__(self, bins: int) -> None:
+        self._twiddles = np.exp(-2j * np.pi * np.arange(bins) / bins).astype(np.complex64)
+        self._conjugates = self._twiddles.conj()
+        self._workspace = zeros((2, bins, 2, LANES))
+        for radix in range(2, _LARGEST_LANE_RADIX):
+            while bins % radix == 0:
+                bins //= radix
+        self._in_lanes = bins == 1
+
+    def forward(self, values: Array) -> None:
+        self._transform(values, inverse=False)
+
+    def inverse(self, values: Array) -> None:
+        self._transform(values, inverse=True)
+
+    def _transform(self, values: Array, inverse: bool) -> None:
+        frames = values.shape[-1]
+        if self._in_lanes:
+            twiddles = self._conjugates if inverse else self._twiddles
+            dft_blocks(values.reshape(-1, 2, frames), twiddles, self._workspace)
+            return
+        blocks = values.reshape(-1, len(self._twiddles), 2, frames)
+        transform = scipy.fft.ifft if inverse else scipy.fft.fft
+        result = transform(blocks[:, :, 0] + 1j * blocks[:, :, 1], axis=1, norm="ortho", overwrite_x=True)
+        blocks[:, :, 0], blocks[:, :, 1] = result.real, result.imag

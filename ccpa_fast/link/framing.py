@@ -1,0 +1,65 @@
+"""How codewords fill a frame: one codeword a user, interleaved, and padded to the longest user's blocks.
+
+Padding repeats the interleaved codeword under a scrambler. The decoder's feedback then cancels it
+like any other bit, so that every user interferes as the EXIT analysis assumes. It is not decoded.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from ccpa_kernels.jit import Array
+from ccpa_kernels.layout import interleave, padded, zeros
+
+from .code import coded_length
+from .interleaver import permutation
+from .repeat_accumulate import lane_coder, workspace_bytes
+from .user import User
+
+_STREAM = 0x1EAF  # keeps the channel interleavers apart from a code's own
+
+
+def frame_symbols(users: Sequence[User], bins: int) -> int:
+    return padded(max(-(-coded_length(user.link_code) // user.bits_per_symbol) for user in users), bins)
+
+
+def frame_bytes(users: Sequence[User], symbols: int, width: int) -> int:
+    """The memory of a `UserFrames` for each user."""
+    return sum(20 * symbols * user.bits_per_symbol * width + workspace_bytes(user.link_code) for user in users)
+
+
+@lru_cache(maxsize=64)
+def _tables(kind: str, index: int, coded_bits: int, frame_bits: int) -> tuple[Array, Array, Array]:
+    """Each place's codeword bit and scrambling sign, and each codeword bit's first place."""
+    order = permutation(kind, coded_bits, [_STREAM, index])
+    signs = 1 - 2 * (np.random.PCG64([_STREAM, index, 1]).random_raw(frame_bits) & 1).astype(np.float32)
+    signs[:coded_bits] = 1
+    return np.resize(order, frame_bits).astype(np.uint32), signs, np.argsort(order).astype(np.uint32)
+
+
+class UserFrames:
+    """One user's buffers, in the lane layout, between the information bits and the mapper."""
+
+    def __init__(self, user: User, index: int, symbols: int, width: int) -> None:
+        code = user.link_code
+        coded_bits, frame_bits = coded_length(code), symbols * user.bits_per_symbol
+        self._coder = lane_coder(code)
+        self._order, self._signs, self._places = _tables(user.interleaver, index, coded_bits, frame_bits)
+        self.info, self.info_llr = zeros((code.info_bits, width)), zeros((code.info_bits, width))
+        self.codeword = zeros((coded_bits, width))
+        self.word = zeros((coded_bits, width))  # the decoder's input, and then its extrinsic output
+        self.frame = zeros((frame_bits, width))  # in transmitted order: bits, priors or the equalizer's LLRs
+
+    def encode(self, frames: int) -> None:
+        self._coder.encode(self.info, self.codeword, frames)
+        interleave(self.codeword, self._order, self._signs, self.frame)
+
+    def deinterleave(self) -> None:
+        interleave(self.frame, self._places, self._signs, self.word)
+
+    def decode(self, frames: int) -> None:
+        self._coder.decode(self.word, self.info_llr, frames)
+
+    def feed_back(self) -> None:
+        interleave(self.word, self._order, self._signs, self.frame)

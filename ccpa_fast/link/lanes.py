@@ -1,0 +1,49 @@
+"""Conversions between users' arrays, frames first, and the kernels' lane layout, frames last."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ccpa_kernels.jit import Array
+from ccpa_kernels.layout import padded, transpose, zeros
+from ccpa_kernels.vector import LANES
+
+_BATCH_VALUES = 100_000  # enough to hide a call's overhead, and few enough to stay in cache
+
+
+def batch_width(rows: int, frames: int) -> int:
+    """How many frames of `rows` values to process at once."""
+    vectors = _BATCH_VALUES // (rows * LANES) | 1  # an odd stride spreads over the cache's sets
+    return min(vectors * LANES, padded(max(frames, 1)))
+
+
+def batches(frames: int, width: int) -> Iterator[slice]:
+    return (slice(first, min(first + width, frames)) for first in range(0, frames, width))
+
+
+def _as_matrix(array: Array) -> Array:
+    return array.reshape(len(array), -1).view(np.float32)
+
+
+def to_lanes(frames: Array, lanes: Array) -> None:
+    """Copy float32 or complex64 `frames` (count, ...) into the first lanes."""
+    transpose(_as_matrix(frames), lanes.reshape(-1, lanes.shape[-1]))
+
+
+def from_lanes(lanes: Array, frames: Array) -> Array:
+    """Fill float32 or complex64 `frames` (count, ...) from the first lanes, and return it."""
+    transpose(lanes.reshape(-1, lanes.shape[-1]), _as_matrix(frames))
+    return frames
+
+
+def lanes_of(frames: Array) -> Array:
+    """A new lane array (..., width), or (..., 2, width) if `frames` is complex."""
+    parts = (2,) if frames.dtype.kind == "c" else ()
+    lanes = zeros((*frames.shape[1:], *parts, padded(len(frames))))
+    to_lanes(np.ascontiguousarray(frames, np.complex64 if parts else np.float32), lanes)
+    return lanes
+
+
+def frames_of(lanes: Array, count: int) -> Array:
+    """The first `count` lanes of a real lane array, as (count, rows)."""
+    return from_lanes(lanes, np.empty((count, len(lanes)), np.float32))
