@@ -1,8 +1,38 @@
+"""Least transmit power for a converging turbo receiver on the SC-FDMA uplink, and the link to prove it.
+
+The names below, `ccpa_fast.plots` and `ccpa_fast.sionna` are the public interface.
+"""
+
+import logging
+
+from ._version import __version__
 from .allocation.api import allocate, allocate_batch
-from .errors import InfeasibleError
+from .allocation.budget import allocate_batch_for_iterations, allocate_for_iterations
+from .allocation.result import Allocation, BatchAllocation
+from .errors import InfeasibleError, SolverError
 from .exit.constraints import Constraints, convergence_constraints
-from .exit.trajectory import predict
-from .link.channel import Channel
-from .link.user import User
+from .exit.curve import ExitCurve
+from .exit.decoder import decoder_curve
+from .exit.demapper import demapper_mi, required_sinr, residual_variance
+from .exit.jfunction import bit_error_probability, j_function, j_inverse, required_mi
+from .exit.trajectory import Trajectory, equalizer_transfer, predict
+from .link.channel import Channel, Fading
+from .link.code import Code, Decoded
+from .link.equalizer import equalize
+from .link.interleaver import random_interleaver, spread_interleaver
+from .link.linear import mmse_filter
+from .link.modulation import Modulation
 from .link.repeat_accumulate import RACode
-from .allocation.budget import allocate_for_iterations, allocate_batch_for_iterations
+from .link.transmitter import precode, propagate, transmit
+from .link.turbo import TurboReceiver, TurboStep
+from .link.user import User
+from .simulation.awgn import AwgnSimulation, simulate_awgn
+from .simulation.calibration import Calibration, calibrate_margin
+from .simulation.counts import Counts
+from .simulation.intervals import Estimate
+from .simulation.papr import papr, simulate_papr
+from .simulation.scenario import Design, Scenario
+from .simulation.simulate import Simulation, simulate
+from .simulation.sweep import Sweep, SweepPoint, sweep
+
+logging.getLogger(__name__).addHandler(logging.NullHandler())

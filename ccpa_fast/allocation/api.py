@@ -21,7 +21,7 @@ from .result import Allocation, BatchAllocation
 from .solvers import solver_chain
 
 METHODS = ("newton", "scavc", "scagp", "oes", "zf", "ep")
-_CONIC = ("scavc", "scagp")
+CONIC = ("scavc", "scagp")
 _BASELINES = {
     "oes": (baselines.best_orthogonal, "subset search", "no orthogonal assignment of the bins meets the targets"),
     "zf": (baselines.zero_forcing, "interior point", "zero forcing leaves a user too little gain for its target"),
@@ -50,8 +50,8 @@ class _Job:
             raise ValueError("xi is zero everywhere: there is nothing to allocate power for")
         method = _checks.choice("method", method, METHODS)
         extra_starts = _checks.integer("extra_starts", extra_starts, 0, 10_000)
-        refused = limits.in_force if method in (*_CONIC, "ep") else []
-        refused += ["solver"] * (solver is not None and method not in _CONIC)
+        refused = limits.in_force if method in (*CONIC, "ep") else []
+        refused += ["solver"] * (solver is not None and method not in CONIC)
         refused += (["start"] * warm + ["extra_starts"] * (extra_starts > 0)) * (method != "newton")
         if refused:
             advice = "scavc or scagp" if refused == ["solver"] else "newton"
@@ -60,7 +60,7 @@ class _Job:
             require_enough_antennas(users, antennas)
         if method == "oes":
             baselines.require_searchable(users, bins)
-        return cls(constraints, method, solver_chain(solver) if method in _CONIC else [], limits, extra_starts)
+        return cls(constraints, method, solver_chain(solver) if method in CONIC else [], limits, extra_starts)
 
     def run(self, response: Array, noise: Array, start: Array | None = None, multipliers: Array | None = None) -> Outcome:
         problem = Problem.scaled(response, noise, self.limits, *profiles_of(self.constraints))
@@ -71,7 +71,7 @@ class _Job:
         if self.method == "newton":
             start = None if start is None else (start / problem.unit[:, :, None])[draws]
             outcome.solution[draws] = newton.solve(problem[draws], start, multipliers, self.extra_starts)
-        elif self.method in _CONIC:
+        elif self.method in CONIC:
             for draw in draws[:, None]:
                 self._run_conic(outcome, draw)
         else:

@@ -22,7 +22,7 @@ from .path_search import PathSearch
 from .problem import Problem
 from .result import Allocation, BatchAllocation
 
-_MAX_BUDGET = 100
+MAX_BUDGET = 100
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class _Budget:
     @classmethod
     def checked(cls, users: Sequence[User], iterations: int, margin: float, limits: Limits) -> "_Budget":
         users = user_list(users, len(limits.weights))
-        iterations = _checks.integer("iterations", iterations, high=_MAX_BUDGET)
+        iterations = _checks.integer("iterations", iterations, high=MAX_BUDGET)
         margin = _checks.number("margin", margin, 0, 1, closed=True)
         search = PathSearch(Transfer(users), iterations, margin)
         for label, user, goal in zip(labels(users), users, search.goal, strict=True):

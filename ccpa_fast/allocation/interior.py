@@ -15,7 +15,7 @@ from ccpa_kernels.vector import DOUBLE_LANES
 from .. import _limits
 from .problem import Problem
 
-COLD = 0.2  # first barrier weights
+COLD = 0.3  # first barrier weights
 WARM = 1e-3
 _ACCURACY = 1e-7
 _MAX_STEPS = 500

@@ -21,7 +21,7 @@ from .problem import Problem
 
 _LEAST_MI, _MOST_MI = 1e-4, 1 - 1e-7
 _DIAGONAL_POINTS = 11
-_GAP_BISECTIONS = 12  # to about 0.001 dB
+_GAP_BISECTIONS = 16  # to about 0.0001 dB
 _BARRIERS = (3e-2, 3e-3, 3e-4)
 _SEARCH_STEPS = 120  # a trial that needs more Newton steps is near infeasible, and too dear anyway
 _DIFFERENCE = 0.01  # wide enough to span the corners of the tables
@@ -38,7 +38,7 @@ def _as_path(mi: Array) -> Array:
 class PathSearch:
     def __init__(self, transfer: Transfer, iterations: int, margin: float) -> None:
         self.transfer, self.iterations, self.margin = transfer, iterations, margin
-        self.goal = np.maximum(transfer.equalizer_target, transfer.decoder_input(transfer.decoder_target))
+        self.goal = transfer.final_mi
 
     def needed(self, path: Array) -> Array:
         """The equalizer's MI (draws, iterations, users) along `path` (draws, iterations - 1, users)."""
@@ -112,7 +112,7 @@ class PathSearch:
             hopeful = (trial.xi * residual).sum(axis=2).max(axis=1) < problem.response.shape[2]
             descend, x = descend or InteriorPoint(trial), np.full(trial.gain.shape, np.nan)
             part = trial[hopeful]
-            x[hopeful] = descend(part, newton.cold_start(part), accuracy=1e-5, max_steps=_SEARCH_STEPS).x
+            x[hopeful] = descend(part, newton.cold_start(part), max_steps=_SEARCH_STEPS).x
             cheaper = trial.objective(x) < cost[active]
             in_time = (self._trajectory(trial, np.nan_to_num(x))[:, -1] >= self.goal).all(axis=1)
             wins, too_slow = cheaper & in_time, ~in_time & ~np.isnan(x[:, 0, 0])

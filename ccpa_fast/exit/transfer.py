@@ -37,6 +37,11 @@ class Transfer:
         self.equalizer_target = np.array([user.equalizer_mi for user in users])
         self.decoder_target = np.array([user.decoder_mi for user in users])
 
+    @property
+    def final_mi(self) -> Array:
+        """The least equalizer MI that meets both of each user's targets."""
+        return np.maximum(self.equalizer_target, self.decoder_input(self.decoder_target))
+
     def residual(self, prior_mi: Array) -> Array:
         return _apply(Demapper.residual, self._demappers, prior_mi)
 

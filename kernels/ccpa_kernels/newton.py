@@ -205,7 +205,7 @@ def _minimise(
             _copy_out(x, best)
 
         # Damping shrinks the descent without bringing the minimum nearer.
-        centred = descent <= (2.0 if damping <= _LIGHT_DAMPING else 0.1) * mu or step == 0
+        centred = descent <= (1.0 if damping <= _LIGHT_DAMPING else 0.1) * mu or step == 0
         if centred and highest > 0.45 * penalty:  # at half the penalty a constraint starts to give way
             penalty *= 4
             if penalty > _MAX_PENALTY:

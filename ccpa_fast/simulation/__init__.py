@@ -1,0 +1,1 @@
+"""Monte-Carlo runs, sweeps, stored counts, margin calibration and PAPR."""

@@ -1,0 +1,77 @@
+"""A plain description of everything in a scenario that bears on its counts, and the hash of it."""
+
+import dataclasses
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+
+from ccpa_kernels.jit import Array
+
+from ..exit.curve import ExitCurve
+from ..link.channel import Fading
+from ..link.code import Code, coded_length
+from ..link.modulation import as_modulation
+from ..link.repeat_accumulate import RACode, is_native
+from ..link.user import User
+from .scenario import Scenario
+
+# Raise this when the same scenario would give other counts, so that old and new are never added.
+STREAM_VERSION = 1
+
+
+def _digest(*arrays: Array) -> str:
+    digest = hashlib.sha256()
+    for array in arrays:
+        digest.update(np.ascontiguousarray(array + 0, array.dtype.newbyteorder("<")).data)  # + 0 turns -0.0 to 0.0
+    return digest.hexdigest()
+
+
+def _code(code: Code | ExitCurve) -> dict[str, Any]:
+    if isinstance(code, ExitCurve):
+        return {"kind": "curve", "sha256": _digest(code.input_mi, code.output_mi)}
+    if isinstance(code, RACode) and is_native(code):
+        return {"kind": "ra", **dataclasses.asdict(code)}
+    # A user's own code is known by what it does with a few fixed frames, from hopeless to easy.
+    generator = np.random.Generator(np.random.PCG64(0))
+    codewords = np.asarray(code.encode((generator.random((4, code.info_bits)) < 0.5).astype(np.uint8)), np.int8)
+    llr = np.array([[0.5], [1], [2], [4]]) * (1 - 2 * codewords) + 6 * generator.random(codewords.shape) - 3
+    extrinsic = np.asarray(code.decode(llr.astype(np.float32)).extrinsic, float)
+    sizes = {"info_bits": int(code.info_bits), "coded_bits": coded_length(code)}
+    return {"kind": type(code).__name__, **sizes, "sha256": _digest(codewords, extrinsic.round(1))}
+
+
+def _user(user: User) -> dict[str, Any]:
+    numbers = {name: getattr(user, name) for name in ("equalizer_mi", "decoder_mi", "gap", "interleaver")}
+    curve = None if user.curve is None else _code(user.curve)
+    return {"code": _code(user.code), "curve": curve, "modulation": as_modulation(user.modulation).name, **numbers}
+
+
+def describe(scenario: Scenario) -> dict[str, Any]:
+    """JSON-ready. Names are left out: renaming a user does not make a new experiment."""
+    channel, limits = scenario.channel, scenario.limits()
+    if isinstance(channel, Fading):
+        source = dataclasses.asdict(channel)
+    else:
+        shape = list(channel.stacked.shape)
+        source = {"shape": shape, "noise_variance": channel.noise_variance, "sha256": _digest(channel.response)}
+    design = {field.name: getattr(scenario.design, field.name) for field in dataclasses.fields(scenario.design)}
+    design |= {
+        "max_power": [limit if limit < np.inf else None for limit in limits.max_power.tolist()],
+        "weights": limits.weights.tolist(),
+        "mask": None if limits.mask.all() else limits.mask.astype(int).tolist(),
+    }
+    return {
+        "channel": source,
+        "users": [_user(user) for user in scenario.users],
+        "design": design,
+        "iterations": scenario.turbo_iterations,
+        "snr_offset_db": scenario.snr_offset_db + 0.0,
+        "seed": scenario.seed,
+        "stream_version": STREAM_VERSION,
+    }
+
+
+def key_of(description: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(description, sort_keys=True).encode()).hexdigest()[:20]

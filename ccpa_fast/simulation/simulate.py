@@ -1,0 +1,112 @@
+"""Bit-by-bit simulation of the turbo link."""
+
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ccpa_kernels.jit import Array
+
+from .. import _checks, _limits
+from .._parallel import ordered_map
+from ..exit.trajectory import Trajectory
+from ..link.channel import Channel, power_array
+from ..link.equalizer import receiver_kind
+from ..link.lanes import batches
+from ..link.turbo import turbo_bytes
+from ..link.user import User, user_list
+from . import intervals
+from .frames import FrameRecord, FrameRunner, LinkSetup, link_threads
+from .intervals import Estimate
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """Counts over all frames. The arrays of errors are (iterations, users), and count information bits."""
+
+    frames: int
+    info_bits: Array
+    """(users,), in each frame."""
+    bit_errors: Array
+    frame_errors: Array
+    squared_errors: Array
+    """The sum of each frame's count squared, which tells how bursty the errors are."""
+    trajectory: Trajectory
+    mean_iterations: float
+    seed: int
+
+    @property
+    def ber(self) -> Array:
+        """The observed ratio. Where it is 0, only the bound of `ber_estimate` is known."""
+        return self.bit_errors / (self.frames * self.info_bits)
+
+    @property
+    def fer(self) -> Array:
+        return self.frame_errors / self.frames
+
+    def ber_estimate(self, user: int, iteration: int = -1) -> Estimate:
+        errors, squares = int(self.bit_errors[iteration, user]), int(self.squared_errors[iteration, user])
+        return intervals.bit_error_rate(errors, squares, self.frames, int(self.info_bits[user]))
+
+    def fer_estimate(self, user: int, iteration: int = -1) -> Estimate:
+        return intervals.frame_error_rate(int(self.frame_errors[iteration, user]), self.frames)
+
+
+def draws_for(values: Array, frames: range) -> Array:
+    """Frames go through the draws in turn."""
+    return values if len(values) == 1 else values[np.arange(frames.start, frames.stop) % len(values)]
+
+
+def simulate(
+    channel: Channel,
+    power: ArrayLike,
+    users: Sequence[User],
+    frames: int = 100,
+    iterations: int = 8,
+    seed: int = 0,
+    threads: int | None = None,
+    *,
+    receiver: str = "mmse",
+    early_stop: bool = False,
+    progress: Callable[[int], object] | None = None,
+) -> Simulation:
+    """Send random frames with `power` (users, bins), and record errors and MI at each turbo iteration.
+
+    A frame's bits and noise depend on (`seed`, its index) alone, so `threads` does not change the result.
+    With a batch `channel`, frame i takes draw i modulo their number, and `power` may have that axis too.
+    With `early_stop`, a frame keeps the result of the iteration at which its own LLRs say it is done.
+    `progress` is called with the number of frames just finished.
+    """
+    if not isinstance(channel, Channel):
+        raise ValueError(f"channel must be a Channel, not {type(channel).__name__}")
+    users = user_list(users, channel.users)
+    powers = power_array(power, channel.users, channel.bins, len(channel))
+    frames, seed = _checks.integer("frames", frames), _checks.seed(seed)
+    receiver = receiver_kind(receiver, channel.users, channel.antennas)
+    early_stop = _checks.flag("early_stop", early_stop)
+    setup = LinkSetup(channel.response.shape[-3:], users, _limits.iterations(iterations), receiver, early_stop)
+    width = setup.width(frames)
+    workers = min(link_threads(threads, [user.code for user in users]), -(-frames // width))
+    _limits.require_memory(f"simulating on {workers} threads", workers * turbo_bytes(setup.shape, users, width))
+    local = threading.local()
+
+    def run(batch: slice) -> FrameRecord:
+        if not hasattr(local, "runner"):
+            local.runner = FrameRunner(setup, width, measure_mi=True)
+        span = range(batch.start, batch.stop)
+        draws = draws_for(channel.stacked, span), draws_for(powers, span)
+        return local.runner.run(*draws, channel.noise_variance, seed, span)
+
+    counts, losses = np.zeros((3, setup.iterations, len(users)), np.int64), np.zeros((2, setup.iterations, len(users)))
+    used = 0
+    for record in ordered_map(run, batches(frames, width), workers):
+        counts += np.sum([record.errors, record.errors > 0, record.errors**2], axis=1)
+        losses += np.sum([record.equalizer_loss, record.decoder_loss], axis=1)
+        used += int(record.iterations.sum())
+        if progress:
+            progress(len(record.errors))
+    info_bits = np.array([user.link_code.info_bits for user in users])
+    trajectory = Trajectory(*np.maximum(1 - losses / frames, 0))
+    return Simulation(frames, info_bits, counts[0], counts[1], counts[2], trajectory, used / frames, seed)
