@@ -19,18 +19,28 @@ def main(draws: int) -> None:
         result = cf.allocate_batch(channels, constraints)
         steps += list(result.steps[result.feasible])
         methods = ["ep", *["zf"] * (channels.antennas >= channels.users), *["oes"] * (channels.bins <= 8)]
-        baseline = np.fmin.reduce([cf.allocate_batch(channels, constraints, method).snr_db for method in methods])
+        baseline = np.fmin.reduce(
+            [cf.allocate_batch(channels, constraints, method).snr_db for method in methods]
+        )
         for draw, status in enumerate(result.status):
             counts[f"{status}, {'with' if result.feasible[draw] else 'without'} powers"] += 1
-            counts["not converged where a baseline is feasible"] += status == "not converged" and baseline[draw] < np.inf
-            counts["called infeasible where a baseline is feasible"] += status == "infeasible" and baseline[draw] < np.inf
+            counts["not converged where a baseline is feasible"] += (
+                status == "not converged" and baseline[draw] < np.inf
+            )
+            counts["called infeasible where a baseline is feasible"] += (
+                status == "infeasible" and baseline[draw] < np.inf
+            )
             counts["worse than a baseline by 0.001 dB"] += result.snr_db[draw] > baseline[draw] + 1e-3
             if result.feasible[draw]:
                 reached = zeta(channels[draw], result.power[draw], constraints.delta)
                 counts["broken constraints"] += (reached < constraints.xi * (1 - 1e-9)).any()
     for outcome, count in sorted(counts.items()):
         print(f"{count:6} {outcome}")
-    print("Newton steps: median {:.0f}, 99th percentile {:.0f}, most {:.0f}".format(*np.percentile(steps, [50, 99, 100])))
+    print(
+        "Newton steps: median {:.0f}, 99th percentile {:.0f}, most {:.0f}".format(
+            *np.percentile(steps, [50, 99, 100])
+        )
+    )
 
 
 if __name__ == "__main__":

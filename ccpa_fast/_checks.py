@@ -52,7 +52,9 @@ def flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
-def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, closed: bool = False) -> float:
+def number(
+    name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, closed: bool = False
+) -> float:
     """A finite real number above `low`, or equal to it if `closed`, and below `high`."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
@@ -61,7 +63,9 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
     result = float(value)
     if not (low <= result if closed else low < result) or result >= high:
         ceiling = f" and below {high:g}" if high < math.inf else ""
-        raise ValueError(f"{name} must be {'at least' if closed else 'above'} {low:g}{ceiling}, not {value!r}")
+        raise ValueError(
+            f"{name} must be {'at least' if closed else 'above'} {low:g}{ceiling}, not {value!r}"
+        )
     return result
 
 

@@ -20,7 +20,10 @@ def thread_count(threads: int | None) -> int:
 
 
 def ordered_map(
-    function: Callable[[_Task], _Result], tasks: Iterable[_Task], workers: int, executor: Executor | None = None
+    function: Callable[[_Task], _Result],
+    tasks: Iterable[_Task],
+    workers: int,
+    executor: Executor | None = None,
 ) -> Generator[_Result, None, None]:
     """Yield results in the order of `tasks`, with a bounded number in flight."""
     if executor is None and workers <= 1:

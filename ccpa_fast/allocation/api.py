@@ -23,9 +23,21 @@ from .solvers import solver_chain
 METHODS = ("newton", "scavc", "scagp", "oes", "zf", "ep")
 CONIC = ("scavc", "scagp")
 _BASELINES = {
-    "oes": (baselines.best_orthogonal, "subset search", "no orthogonal assignment of the bins meets the targets"),
-    "zf": (baselines.zero_forcing, "interior point", "zero forcing leaves a user too little gain for its target"),
-    "ep": (baselines.equal_power, "bisection", "no equal power meets the targets: interference grows with it"),
+    "oes": (
+        baselines.best_orthogonal,
+        "subset search",
+        "no orthogonal assignment of the bins meets the targets",
+    ),
+    "zf": (
+        baselines.zero_forcing,
+        "interior point",
+        "zero forcing leaves a user too little gain for its target",
+    ),
+    "ep": (
+        baselines.equal_power,
+        "bisection",
+        "no equal power meets the targets: interference grows with it",
+    ),
 }
 
 
@@ -39,7 +51,14 @@ class _Job:
 
     @classmethod
     def checked(
-        cls, shape: tuple[int, ...], constraints: Constraints, method: str, solver: str | None, limits: Limits, extra_starts: int, warm: bool
+        cls,
+        shape: tuple[int, ...],
+        constraints: Constraints,
+        method: str,
+        solver: str | None,
+        limits: Limits,
+        extra_starts: int,
+        warm: bool,
     ) -> "_Job":
         users, antennas, bins = shape[-3:]
         if not isinstance(constraints, Constraints):
@@ -62,7 +81,9 @@ class _Job:
             baselines.require_searchable(users, bins)
         return cls(constraints, method, solver_chain(solver) if method in CONIC else [], limits, extra_starts)
 
-    def run(self, response: Array, noise: Array, start: Array | None = None, multipliers: Array | None = None) -> Outcome:
+    def run(
+        self, response: Array, noise: Array, start: Array | None = None, multipliers: Array | None = None
+    ) -> Outcome:
         problem = Problem.scaled(response, noise, self.limits, *profiles_of(self.constraints))
         reason = infeasibility.at_a_glance(problem, self.constraints)
         outcome = Outcome(problem, Solution.of(problem), reason)
@@ -86,9 +107,15 @@ class _Job:
 
         problem = outcome.problem[draw]
         if not np.isnan(start := sca.feasible_start(problem)).any():
-            x, converged, outcome.solver, outcome.history, outcome.inner_steps = sca.descend(problem, start, self.method, self.chain)
+            x, converged, outcome.solver, outcome.history, outcome.inner_steps = sca.descend(
+                problem, start, self.method, self.chain
+            )
             solution = outcome.solution
-            solution.x[draw], solution.converged[draw], solution.steps[draw] = x, converged, sum(outcome.inner_steps)
+            solution.x[draw], solution.converged[draw], solution.steps[draw] = (
+                x,
+                converged,
+                sum(outcome.inner_steps),
+            )
 
     def _explain(self, problem: Problem) -> Array:
         """The dearer proofs, for draws on which the search failed."""
@@ -97,7 +124,11 @@ class _Job:
             for draw in np.flatnonzero((reason == "") & (problem.least_bins.sum(axis=1) > problem.bins)):
                 needs = problem.least_bins[draw].tolist()
                 reason[draw] = f"without sharing, the users need {needs} bins, and there are {problem.bins}"
-        return np.where(reason == "", _BASELINES[self.method][2], reason) if self.method in _BASELINES else reason
+        return (
+            np.where(reason == "", _BASELINES[self.method][2], reason)
+            if self.method in _BASELINES
+            else reason
+        )
 
 
 def allocate(
@@ -125,7 +156,9 @@ def allocate(
     """
     channel = single(channel)
     limits = Limits.checked(channel.users, channel.bins, max_power, weights, mask)
-    job = _Job.checked(channel.response.shape, constraints, method, solver, limits, extra_starts, start is not None)
+    job = _Job.checked(
+        channel.response.shape, constraints, method, solver, limits, extra_starts, start is not None
+    )
     multipliers = None
     if isinstance(start, Allocation):
         if start.multipliers is not None and start.multipliers.shape == constraints.delta.shape:
@@ -134,7 +167,9 @@ def allocate(
     powers = None if start is None else power_array(start, channel.users, channel.bins)
     outcome = job.run(*batch(channel), powers, multipliers)
     result = single_result(outcome, channel, job.method, _checks.flag("bound", bound))
-    duals = by_constraint(outcome.solution.multipliers[0, :-1], constraints) if job.method == "newton" else None
+    duals = (
+        by_constraint(outcome.solution.multipliers[0, :-1], constraints) if job.method == "newton" else None
+    )
     return replace(result, slack=by_constraint(result.slack.T, constraints), multipliers=duals)
 
 
@@ -160,7 +195,11 @@ def allocate_batch(
     draws, users, _, bins = response.shape
     limits = Limits.checked(users, bins, max_power, weights, mask)
     job = _Job.checked(response.shape, constraints, method, solver, limits, extra_starts, start is not None)
-    starts = None if start is None else np.broadcast_to(power_array(start, users, bins, draws), (draws, users, bins))
+    starts = (
+        None
+        if start is None
+        else np.broadcast_to(power_array(start, users, bins, draws), (draws, users, bins))
+    )
     return in_chunks(
         lambda part: job.run(response[part], noise[part], None if starts is None else starts[part]),
         response,
@@ -168,5 +207,3 @@ def allocate_batch(
         job.method,
         threads,
     )
-
-

@@ -34,7 +34,9 @@ def least_multiple(problem: Problem, shape: Array) -> Array:
 
 def equal_shape(problem: Problem) -> Array:
     """The same power for every user in every bin."""
-    return np.repeat((problem.unit.min(axis=1, keepdims=True) / problem.unit)[:, :, None], problem.bins, axis=2)
+    return np.repeat(
+        (problem.unit.min(axis=1, keepdims=True) / problem.unit)[:, :, None], problem.bins, axis=2
+    )
 
 
 def equal_power(problem: Problem) -> Array:
@@ -74,7 +76,9 @@ def best_orthogonal(problem: Problem) -> Array:
             subsets = np.flatnonzero((sizes >= (least[user] if users > 1 else bins)) & (sizes <= most))
             copies = problem.alone(user, problem.gain[:, user])[np.full(len(subsets), draw)]
             loadings[user] = np.nan
-            loadings[user, subsets] = load_alone(copies.alone(0, copies.gain[:, 0] * members[subsets])).x[:, 0]
+            loadings[user, subsets] = load_alone(copies.alone(0, copies.gain[:, 0] * members[subsets])).x[
+                :, 0
+            ]
         cost = np.nan_to_num(problem.cost[draw, :, None] * loadings.sum(axis=2), nan=np.inf)
         total, share = np.empty(cost.shape), np.empty(cost.shape, np.int64)
         best_partition(cost, total, share)

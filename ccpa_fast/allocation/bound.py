@@ -35,7 +35,10 @@ def interference_free(problem: Problem) -> Array:
 def lower_bound(problem: Problem, x: Array) -> float:
     """A bound for one draw, given a feasible `x`."""
     bound = float((problem.cost * interference_free(problem)).sum())
-    if x.shape[1] > 1 and (np.count_nonzero(problem.sinr) + problem.sinr.shape[1]) * problem.bins <= _MOST_CUTS:
+    if (
+        x.shape[1] > 1
+        and (np.count_nonzero(problem.sinr) + problem.sinr.shape[1]) * problem.bins <= _MOST_CUTS
+    ):
         bound = max(bound, _joint_bound(problem, x))
     return min(bound, float(problem.objective(x)[0]))
 
@@ -62,7 +65,10 @@ def _joint_bound(problem: Problem, feasible_x: Array) -> float:
         blocks.append([on_power, sparse.eye_array(terms)])
         limits.append((value - (slope * point.T).sum(axis=2)).ravel())
         means = [None, sparse.kron(sparse.eye_array(rows), np.full((1, bins), -1 / bins))]
-        matrix, limit = sparse.block_array([*blocks, means], format="csr"), np.concatenate([*limits, -np.ones(rows)])
+        matrix, limit = (
+            sparse.block_array([*blocks, means], format="csr"),
+            np.concatenate([*limits, -np.ones(rows)]),
+        )
         objective = np.r_[cost, np.zeros(terms)]
         # The optimum costs no more than `feasible_x`, and a term above `bins` meets its row alone.
         upper = np.r_[1 / cost, np.full(terms, bins)]
@@ -92,5 +98,7 @@ def _concave_terms(problem: Problem, x: Array) -> tuple[Array, Array]:
             inverse = np.linalg.inv(np.eye(len(x)) + gram * energy)
             coupling = inverse @ gram
             values.append(np.einsum("nuu->n", coupling * energy).real[None] / (targets @ variances))
-            slopes.append(np.einsum("nul,nlu->nu", inverse, coupling).real[None] * variances / (targets @ variances))
+            slopes.append(
+                np.einsum("nul,nlu->nu", inverse, coupling).real[None] * variances / (targets @ variances)
+            )
     return np.concatenate(values), np.concatenate(slopes)

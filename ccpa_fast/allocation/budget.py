@@ -38,7 +38,9 @@ class _Budget:
         search = PathSearch(Transfer(users), iterations, margin)
         for label, user, goal in zip(labels(users), users, search.goal, strict=True):
             if goal >= 1:
-                raise InfeasibleError(f"{label}: the decoder gives an MI of {user.decoder_mi:g} from no input below 1")
+                raise InfeasibleError(
+                    f"{label}: the decoder gives an MI of {user.decoder_mi:g} from no input below 1"
+                )
         return cls(search, limits)
 
     def run(self, response: Array, noise: Array) -> Outcome:
@@ -52,7 +54,9 @@ class _Budget:
         solution = Solution.of(problem)
         if len(hopeful := np.flatnonzero(reason == "")):
             solution[hopeful], path[hopeful] = search.solve(problem[hopeful])
-        return Outcome(problem.with_targets(*search.targets(path)), solution, reason, path=search.needed(path))
+        return Outcome(
+            problem.with_targets(*search.targets(path)), solution, reason, path=search.needed(path)
+        )
 
 
 def allocate_for_iterations(

@@ -39,7 +39,8 @@ class ConvexStep:
         self.program = cp.Problem(
             cp.Minimize(cp.sum(cp.multiply(self._cost, cp.exp(a)))),
             [
-                sum(cp.exp(share + term) for share, term in zip(self._log_shares, exponents, strict=True)) <= 1,
+                sum(cp.exp(share + term) for share, term in zip(self._log_shares, exponents, strict=True))
+                <= 1,
                 cp.sum(cp.multiply(self._phi, r), axis=1) >= self._need,
                 a >= -_REACH,
                 a <= _REACH,

@@ -35,5 +35,7 @@ class Prices(NamedTuple):
     def profits(self, gain: Array) -> Array:
         """(draws, users, bins), on scalar channels of this `gain`."""
         profit = np.empty(gain.shape)
-        bin_profits(np.ascontiguousarray(gain), np.ascontiguousarray(self.cost), self.reward, self.residual, profit)
+        bin_profits(
+            np.ascontiguousarray(gain), np.ascontiguousarray(self.cost), self.reward, self.residual, profit
+        )
         return profit

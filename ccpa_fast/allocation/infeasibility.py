@@ -13,7 +13,9 @@ def _first_reason(reasons: Array, proven: Array, message: str, *figures: Array) 
     """Fill in `message`, formatted with the 1-based index and the figures of the first proof in each draw."""
     for draw in np.flatnonzero(proven.any(axis=1) & (reasons == "")):
         index = proven[draw].argmax()
-        reasons[draw] = message.format(index + 1, *(np.broadcast_to(f, proven.shape)[draw, index] for f in figures))
+        reasons[draw] = message.format(
+            index + 1, *(np.broadcast_to(f, proven.shape)[draw, index] for f in figures)
+        )
 
 
 def _by_counting(usable: Array, dimensions: Array, constraints: Constraints) -> Array:
@@ -60,5 +62,7 @@ def at_a_glance(problem: Problem, constraints: Constraints) -> Array:
 
 
 def in_depth(problem: Problem, constraints: Constraints) -> Array:
-    reasons = _by_counting(problem.gain > 0, np.linalg.matrix_rank(np.moveaxis(problem.response, -1, 1)), constraints)
+    reasons = _by_counting(
+        problem.gain > 0, np.linalg.matrix_rank(np.moveaxis(problem.response, -1, 1)), constraints
+    )
     return np.where(reasons == "", _by_power_limit(problem), reasons)

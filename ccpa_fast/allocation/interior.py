@@ -55,7 +55,9 @@ class Solution:
         """Take `rival`, a solution of problem[draws], where it is cheaper. `draws` has no repeats."""
         part = problem[draws]
         # Within rounding, a converged point beats one that is merely feasible.
-        ours, theirs = (part.objective(s.x) * np.where(s.converged, 1, 1 + 1e-5) for s in (self[draws], rival))
+        ours, theirs = (
+            part.objective(s.x) * np.where(s.converged, 1, 1 + 1e-5) for s in (self[draws], rival)
+        )
         steps = self.steps[draws] + rival.steps
         self[draws[theirs < ours]] = rival[theirs < ours]
         self.steps[draws] = steps
@@ -89,7 +91,9 @@ class InteriorPoint:
         stride = padded(problem.bins, DOUBLE_LANES)
         size = 16 * stride * users * ((profiles + 2) * (users + 1) + len(user) + 4) + 8 * len(user) ** 2
         _limits.require_memory("this allocation", size)
-        self._program = new_program(users, problem.bins, profiles, np.where(profile < profiles, profile, -1), user)
+        self._program = new_program(
+            users, problem.bins, profiles, np.where(profile < profiles, profile, -1), user
+        )
         self._system = new_system(users, problem.bins, len(user))
         self._iterate = newton.new_iterate(self._system)
 

@@ -28,7 +28,11 @@ class Limits:
         allowed = np.ones((users, bins), bool) if mask is None else _checks.bit_signs("mask", mask) < 0
         if allowed.shape != (users, bins):
             raise ValueError(f"mask must have shape (users, bins) = {(users, bins)}, not {allowed.shape}")
-        return cls(_per_user("max_power", max_power, users, np.inf), _per_user("weights", weights, users, 1.0), allowed)
+        return cls(
+            _per_user("max_power", max_power, users, np.inf),
+            _per_user("weights", weights, users, 1.0),
+            allowed,
+        )
 
     @property
     def in_force(self) -> list[str]:
@@ -41,7 +45,9 @@ def _per_user(name: str, value: ArrayLike | None, users: int, default: float) ->
         return np.full(users, default)
     array = _checks.real_array(name, value, infinite=np.isinf(default))
     if array.shape not in ((), (users,)):
-        raise ValueError(f"{name} must be one number, or one for each of the {users} users, not of shape {array.shape}")
+        raise ValueError(
+            f"{name} must be one number, or one for each of the {users} users, not of shape {array.shape}"
+        )
     if (array <= 0).any():
         raise ValueError(f"{name} must be above 0, not {array.min():g}")
     return np.full(users, array)

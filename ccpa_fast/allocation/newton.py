@@ -22,9 +22,13 @@ _TOLERANCE = 1e-4  # a baseline must be cheaper by this share to matter
 _MOST_CANDIDATES = 256
 
 
-def solve(problem: Problem, start: Array | None = None, multipliers: Array | None = None, extra_starts: int = 0) -> Solution:
+def solve(
+    problem: Problem, start: Array | None = None, multipliers: Array | None = None, extra_starts: int = 0
+) -> Solution:
     descend, everything = InteriorPoint(problem), np.arange(len(problem))
-    best = Solution.of(problem) if start is None else descend(problem, lifted(problem, start), WARM, multipliers)
+    best = (
+        Solution.of(problem) if start is None else descend(problem, lifted(problem, start), WARM, multipliers)
+    )
     if len(cold := np.flatnonzero(~best.converged)):
         part = problem[cold]
         best.improve(problem, cold, descend(part, cold_start(part)))
@@ -45,7 +49,9 @@ def cold_start(problem: Problem) -> Array:
 def lifted(problem: Problem, x: Array, barrier: float = WARM) -> Array:
     """`x` moved off the boundary, so that idle bins can come into use."""
     level = x.mean(axis=2, keepdims=True)
-    return (x + barrier * np.where(level > 0, level, flat_start(problem))) * problem.sinr.any(axis=1)[:, :, None]
+    return (x + barrier * np.where(level > 0, level, flat_start(problem))) * problem.sinr.any(axis=1)[
+        :, :, None
+    ]
 
 
 def _outdo_baselines(problem: Problem, best: Solution, descend: InteriorPoint) -> None:
@@ -93,7 +99,9 @@ def _zero_forcing_gain_bound(problem: Problem) -> Array:
     return 1 / np.einsum("dnuu->dun", np.linalg.inv(gram + ridge)).real
 
 
-def _promising_orthogonal(problem: Problem, prices: Prices, budget: Array, descend: InteriorPoint) -> tuple[Array, Array]:
+def _promising_orthogonal(
+    problem: Problem, prices: Prices, budget: Array, descend: InteriorPoint
+) -> tuple[Array, Array]:
     """The best of the assignments that the prices leave open, and the draws where those are too many."""
     draws, users, bins = problem.gain.shape
     profits = prices.profits(problem.gain).clip(max=1e100)
@@ -101,13 +109,17 @@ def _promising_orthogonal(problem: Problem, prices: Prices, budget: Array, desce
     owners, counts = np.empty((draws, _MOST_CANDIDATES, bins), np.int8), np.empty(draws, np.int64)
     budget = budget + highest.sum(axis=(1, 2))
     workspace = np.empty(bins + users, np.int64)
-    cheap_assignments(highest - profits, budget, np.ascontiguousarray(problem.least_bins), workspace, owners, counts)
+    cheap_assignments(
+        highest - profits, budget, np.ascontiguousarray(problem.least_bins), workspace, owners, counts
+    )
     unresolved = counts > _MOST_CANDIDATES
     draw, rank = np.nonzero(np.arange(_MOST_CANDIDATES) < (counts * ~unresolved)[:, None])
     x = np.full(problem.gain.shape, np.nan)
     if len(draw):
         part = problem[draw]
-        candidates = descend(part, flat_start(part) * (owners[draw, rank, None] == np.arange(users)[:, None])).x
+        candidates = descend(
+            part, flat_start(part) * (owners[draw, rank, None] == np.arange(users)[:, None])
+        ).x
         order = np.lexsort((part.objective(candidates), draw))
         cheapest = order[np.unique(draw[order], return_index=True)[1]]
         x[draw[cheapest]] = candidates[cheapest]

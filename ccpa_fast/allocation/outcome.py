@@ -63,11 +63,15 @@ def single_result(outcome: Outcome, channel: Channel, method: str, bound: bool =
         history=np.array(outcome.history or [power.sum()]),
         inner_steps=tuple(outcome.inner_steps),
         path=None if outcome.path is None else outcome.path[0],
-        gap_db=float(10 * np.log10(problem.objective(solution.x)[0] / lower_bound(problem, solution.x))) if bound else None,
+        gap_db=float(10 * np.log10(problem.objective(solution.x)[0] / lower_bound(problem, solution.x)))
+        if bound
+        else None,
     )
 
 
-def in_chunks(run: Callable[[slice], Outcome], response: Array, noise: Array, method: str, threads: int | None) -> BatchAllocation:
+def in_chunks(
+    run: Callable[[slice], Outcome], response: Array, noise: Array, method: str, threads: int | None
+) -> BatchAllocation:
     draws, users, antennas, bins = response.shape
     workers = thread_count(threads)
     _limits.require_memory("this batch", 8 * draws * (users * bins + 12))
@@ -77,5 +81,7 @@ def in_chunks(run: Callable[[slice], Outcome], response: Array, noise: Array, me
     outcomes = ordered_map(run, batches(draws, size), min(workers, draws))
     for part, outcome in zip(batches(draws, size), outcomes, strict=True):
         power[part], steps[part], status[part] = outcome.power, outcome.solution.steps, outcome.status
-        reason[part] = np.where(outcome.solution.feasible | (outcome.reason != ""), outcome.reason, _NONE_FOUND)
+        reason[part] = np.where(
+            outcome.solution.feasible | (outcome.reason != ""), outcome.reason, _NONE_FOUND
+        )
     return BatchAllocation(power, snr_db(power, antennas, noise), status, reason, steps, method)

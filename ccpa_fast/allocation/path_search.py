@@ -73,7 +73,9 @@ class PathSearch:
         descend = InteriorPoint(problem)
         path, best = self._start(problem, descend)
         if len(found := np.flatnonzero(best.feasible)):
-            path[found], best[found] = self._descend(problem[found], descend, path[found], best[found], _BARRIERS)
+            path[found], best[found] = self._descend(
+                problem[found], descend, path[found], best[found], _BARRIERS
+            )
         # With many iterations the paper's design is nearly optimal, and the descent may stop short of it.
         x = self._cheaper_diagonal(problem, problem.objective(best.x))
         if len(beaten := np.flatnonzero(~np.isnan(x[:, 0, 0]))):
@@ -93,7 +95,9 @@ class PathSearch:
             if len(draws := np.flatnonzero(~best.feasible)):
                 path[draws] = self.ramp(len(draws), exponent[draws])
                 part = problem[draws].with_targets(*self.targets(path[draws]))
-                best[draws] = descend(part, newton.cold_start(part), accuracy=_BARRIERS[0], max_steps=_SEARCH_STEPS)
+                best[draws] = descend(
+                    part, newton.cold_start(part), accuracy=_BARRIERS[0], max_steps=_SEARCH_STEPS
+                )
         return path, best
 
     def _cheaper_diagonal(self, problem: Problem, cost: Array) -> Array:
@@ -123,7 +127,12 @@ class PathSearch:
         return best
 
     def _descend(
-        self, problem: Problem, descend: InteriorPoint, path: Array, best: Solution, barriers: tuple[float, ...]
+        self,
+        problem: Problem,
+        descend: InteriorPoint,
+        path: Array,
+        best: Solution,
+        barriers: tuple[float, ...],
     ) -> tuple[Array, Solution]:
         damping = np.full(len(problem), _FIRST_DAMPING)
         for barrier in barriers:
@@ -137,7 +146,13 @@ class PathSearch:
         return path, final
 
     def _settle(
-        self, problem: Problem, descend: InteriorPoint, path: Array, best: Solution, barrier: float, damping: Array
+        self,
+        problem: Problem,
+        descend: InteriorPoint,
+        path: Array,
+        best: Solution,
+        barrier: float,
+        damping: Array,
     ) -> None:
         """Move `path` and `best` to the minimum of the merit at this `barrier` weight."""
         draws, steps, users = path.shape
@@ -147,7 +162,9 @@ class PathSearch:
             part = problem[active].with_targets(*self.targets(trial))
             sensitivity = Sensitivity.empty(len(active), descend.rows, users)
             start = best[active]
-            rival = descend(part, start.x, max(barrier, WARM), start.multipliers, barrier, _SEARCH_STEPS, sensitivity)
+            rival = descend(
+                part, start.x, max(barrier, WARM), start.multipliers, barrier, _SEARCH_STEPS, sensitivity
+            )
             rival.steps += start.steps
             best.steps[active] = rival.steps
             better = rival.merit < merit[active]
@@ -166,7 +183,9 @@ class PathSearch:
             promising = -(move * gradient[active]).sum(axis=1) > _SETTLED * barrier
             if not len(active := active[promising]):
                 break
-            trial = (path[active] + move[promising].reshape(-1, steps, users)).clip(*_as_path(np.array([0.0, 1.0])))
+            trial = (path[active] + move[promising].reshape(-1, steps, users)).clip(
+                *_as_path(np.array([0.0, 1.0]))
+            )
 
     def _shifts(self, path: Array, growth: Array) -> Array:
         """How far each constraint tightens for each path variable: (draws, rows, variables)."""
@@ -178,12 +197,17 @@ class PathSearch:
         def slope(above: Array, below: Array) -> Array:
             return np.log(above / below) / (2 * _DIFFERENCE)
 
-        by_need = slope(transfer.required_sinr(self.needed(up), prior), transfer.required_sinr(self.needed(down), prior))
+        by_need = slope(
+            transfer.required_sinr(self.needed(up), prior), transfer.required_sinr(self.needed(down), prior)
+        )
         by_prior = slope(transfer.required_sinr(needed, prior_up), transfer.required_sinr(needed, prior_down))
         by_residual = slope(transfer.residual(prior_up), transfer.residual(prior_down))
         shifts = np.zeros((draws, growth.shape[1], steps * users))
         for step in range(steps):
-            now, after = slice(step * users, (step + 1) * users), slice((step + 1) * users, (step + 2) * users)
+            now, after = (
+                slice(step * users, (step + 1) * users),
+                slice((step + 1) * users, (step + 2) * users),
+            )
             shifts[:, now, now] = by_need[:, step, None] * np.eye(users)
             # D_u SINR_u depends on each user's residual and powers only through their product.
             through_residual = (growth[:, after] - np.eye(users)) * by_residual[:, step + 1, None]

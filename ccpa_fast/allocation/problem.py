@@ -29,7 +29,9 @@ class Problem:
     residual: Array  # (draws, profiles, users)
 
     @classmethod
-    def scaled(cls, response: Array, noise_variance: Array, limits: Limits, sinr: Array, residual: Array) -> "Problem":
+    def scaled(
+        cls, response: Array, noise_variance: Array, limits: Limits, sinr: Array, residual: Array
+    ) -> "Problem":
         """`sinr` and `residual` may lack the axis of draws."""
         response = response * limits.mask[:, None, :]
         peak = np.abs(response).max(axis=(2, 3))
@@ -37,7 +39,9 @@ class Problem:
         with np.errstate(over="ignore", under="ignore", divide="ignore"):
             unit = (np.sqrt(noise_variance)[:, None] / peak) ** 2
         if not (1 / _UNIT_RANGE < unit.min() and unit.max() < _UNIT_RANGE):
-            raise ValueError("the channel's gains and noise_variance are too far apart for powers in floating point")
+            raise ValueError(
+                "the channel's gains and noise_variance are too far apart for powers in floating point"
+            )
         response /= peak[:, :, None, None]
         mean_gain = (response.real**2 + response.imag**2).sum(axis=2).mean(axis=2)
         mean_gain[mean_gain == 0] = 1

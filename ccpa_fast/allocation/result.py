@@ -12,7 +12,9 @@ SOLVED, INFEASIBLE, NOT_CONVERGED = "solved", "infeasible", "not converged"
 def snr_db(power: Array, antennas: int, noise_variance: Array | float) -> Array:
     """The paper's SNR, for `power` (..., users, bins)."""
     with np.errstate(divide="ignore"):
-        return 10 * (np.log10(power.sum(axis=(-2, -1)) / (antennas * power.shape[-1])) - np.log10(noise_variance))
+        return 10 * (
+            np.log10(power.sum(axis=(-2, -1)) / (antennas * power.shape[-1])) - np.log10(noise_variance)
+        )
 
 
 def receiver_for(method: str) -> str:

@@ -36,7 +36,9 @@ def solver_chain(requested: str | None) -> list[str]:
     names = SOLVERS if requested is None else (_checks.choice("solver", requested, SOLVERS),)
     installed, chain = cvxpy.installed_solvers(), []
     for name in names:
-        obstacle = _mosek_obstacle() if name == "MOSEK" else None if name in installed else "it is not installed"
+        obstacle = (
+            _mosek_obstacle() if name == "MOSEK" else None if name in installed else "it is not installed"
+        )
         if obstacle is None:
             chain.append(name)
         elif requested is not None:

@@ -5,6 +5,7 @@ import io
 import logging
 import os
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -13,14 +14,22 @@ import platformdirs
 from ccpa_kernels.jit import SOURCE_HASH, Array
 
 from .._files import write_atomically
-from .._version import __version__
 
 _log = logging.getLogger(__name__)
 
 
+@cache
+def _source_hash() -> str:
+    """Of all the code that a measurement runs, so that no table outlives a change to it."""
+    package = Path(__file__).parents[1]
+    sources = [path.read_bytes() for layer in ("link", "exit") for path in sorted(package.glob(f"{layer}/*.py"))]
+    return hashlib.sha256(b"".join(sources)).hexdigest() + SOURCE_HASH
+
+
 def cached_table(description: str, measure: Callable[[], Array]) -> Array:
     folder = Path(os.environ.get("CCPA_CACHE_DIR") or platformdirs.user_cache_dir("ccpa-fast"))
-    path = folder / f"{hashlib.sha256(f'{__version__} {SOURCE_HASH} {description}'.encode()).hexdigest()[:32]}.npz"
+    key = hashlib.sha256(f"{_source_hash()} {description}".encode()).hexdigest()
+    path = folder / f"{key[:32]}.npz"
     try:
         with path.open("rb") as file, np.load(file) as archive:  # a zip's checksum catches damage
             return archive["table"]

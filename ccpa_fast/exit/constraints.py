@@ -66,9 +66,17 @@ def convergence_constraints(
     given = transfer.decoder_mi(transfer.equalizer_target)
     for index, (user, label) in enumerate(zip(users, labels(users), strict=True)):
         if (most := needed[:, index].max()) >= 1:
-            raise InfeasibleError(f"{label}: a gap of {user.gap:g} asks the equalizer for an MI of {most:.3f}, 1 or more")
+            raise InfeasibleError(
+                f"{label}: a gap of {user.gap:g} asks the equalizer for an MI of {most:.3f}, 1 or more"
+            )
         if given[index] < user.decoder_mi:
-            _log.info("%s: from MI %g the decoder gives %.6f, not %g", label, user.equalizer_mi, given[index], user.decoder_mi)
+            _log.info(
+                "%s: from MI %g the decoder gives %.6f, not %g",
+                label,
+                user.equalizer_mi,
+                given[index],
+                user.decoder_mi,
+            )
     sinr, residual = transfer.required_sinr(needed, prior).T, transfer.residual(prior).T
     xi = sinr / (1 + sinr * residual)
     if sampling == "worst-case":

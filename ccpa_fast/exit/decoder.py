@@ -68,7 +68,10 @@ class _Meter:
         self._bits, self._width = bits, batch_width(length, -(-bits // length))
         _limits.require_memory("measuring this code's EXIT curve", 32 * length * self._width)
         self._coder, self._state = lane_coder(code), zeros((4, self._width), np.uint32)
-        self._info, self._info_llr = zeros((code.info_bits, self._width)), zeros((code.info_bits, self._width))
+        self._info, self._info_llr = (
+            zeros((code.info_bits, self._width)),
+            zeros((code.info_bits, self._width)),
+        )
         self._codeword, self._word = zeros((length, self._width)), zeros((length, self._width))
 
     def lost_bits(self, input_mi: float) -> tuple[float, int]:

@@ -118,7 +118,7 @@ def _measure_transfer(modulation: Modulation) -> Array:
     bits = in_bit_order((points[:, 1:2] * 2**depth).astype(int) >> np.arange(depth) & 1)
     scatter, bit_weights = in_bit_order(special.ndtri(points[:, 2:])), in_bit_order(np.repeat(weights, depth))
     symbols = modulation.map(bits)
-    highest = 14 / np.abs(symbols.real).min() ** 2  # an MI of about 1 - 1e-7
+    highest = 14 / np.abs(modulation.points.real).min() ** 2  # an MI of about 1 - 1e-7
     log_sinr = np.linspace(np.log(1e-2), np.log(highest), 16 * depth + 32)
     rows = [log_sinr]
     for variance in np.minimum(J.variance(_PRIORS), 1e4):

@@ -49,11 +49,15 @@ def j_inverse(mi: ArrayLike) -> Array:
 
 def bit_error_probability(equalizer_mi: ArrayLike, decoder_mi: ArrayLike) -> Array:
     """The error probability of a bit decided on the sum of the equalizer's and the decoder's LLRs."""
-    variance = J.variance(mi_array("equalizer_mi", equalizer_mi)) + J.variance(mi_array("decoder_mi", decoder_mi))
+    variance = J.variance(mi_array("equalizer_mi", equalizer_mi)) + J.variance(
+        mi_array("decoder_mi", decoder_mi)
+    )
     return special.ndtr(-np.sqrt(variance) / 2)
 
 
 def required_mi(error_probability: ArrayLike, other_mi: ArrayLike) -> Array:
     """The MI that the equalizer needs beside the decoder's `other_mi`, or the reverse."""
-    variance = (2 * special.ndtri(_checks.real_array("error_probability", error_probability, 1e-300, 0.5))) ** 2
+    variance = (
+        2 * special.ndtri(_checks.real_array("error_probability", error_probability, 1e-300, 0.5))
+    ) ** 2
     return J.mi(np.maximum(variance - J.variance(mi_array("other_mi", other_mi)), 0))

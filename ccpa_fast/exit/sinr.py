@@ -14,7 +14,9 @@ from ..link.gains import separated, unit_noise_gains
 class SinrMeter:
     """SINRs of every user under `profiles` sets of residual variances, for a batch of draws."""
 
-    def __init__(self, response: Array, noise_variance: Array | float, profiles: int, receiver: str = "mmse") -> None:
+    def __init__(
+        self, response: Array, noise_variance: Array | float, profiles: int, receiver: str = "mmse"
+    ) -> None:
         self._alone = receiver == "zf"
         self._response = response
         self._noise_variance = noise_variance

@@ -91,7 +91,9 @@ def equalizer_transfer(
     if prior.ndim == 0 or prior.shape[-1] != powers.shape[1]:
         raise ValueError(f"prior_mi must have shape (..., {powers.shape[1]} users), not {prior.shape}")
     residuals = transfer.residual(prior).reshape(-1, 1, 1, prior.shape[-1])
-    return transfer.equalizer_mi(np.reshape([meter(powers, residual) for residual in residuals], prior.shape), prior)
+    return transfer.equalizer_mi(
+        np.reshape([meter(powers, residual) for residual in residuals], prior.shape), prior
+    )
 
 
 def _prepare(

@@ -32,7 +32,9 @@ class Transfer:
     def __init__(self, users: Sequence[User], qam_model: str = "exact") -> None:
         qam_model = _checks.choice("qam_model", qam_model, QAM_MODELS)
         modulations = _groups([as_modulation(user.modulation) for user in users])
-        self._demappers = {Demapper(modulation, qam_model): group for modulation, group in modulations.items()}
+        self._demappers = {
+            Demapper(modulation, qam_model): group for modulation, group in modulations.items()
+        }
         self._curves = _groups([curve_of(user) for user in users])
         self.equalizer_target = np.array([user.equalizer_mi for user in users])
         self.decoder_target = np.array([user.decoder_mi for user in users])
@@ -52,7 +54,9 @@ class Transfer:
         return _apply(Demapper.sinr, self._demappers, equalizer_mi, prior_mi)
 
     def decoder_mi(self, equalizer_mi: Array) -> Array:
-        return _apply(lambda curve, mi: np.interp(mi, curve.input_mi, curve.output_mi), self._curves, equalizer_mi)
+        return _apply(
+            lambda curve, mi: np.interp(mi, curve.input_mi, curve.output_mi), self._curves, equalizer_mi
+        )
 
     def decoder_input(self, decoder_mi: Array) -> Array:
         return _apply(ExitCurve.inverse, self._curves, decoder_mi)

@@ -59,7 +59,9 @@ class Channel:
         draws: int | None = None,
     ) -> "Channel":
         """Independent Rayleigh taps of equal mean power and unit sum; 5 unless there are fewer bins."""
-        return Fading("rayleigh", users, antennas, bins, taps, noise_variance=noise_variance).draw(seed, draws)
+        return Fading("rayleigh", users, antennas, bins, taps, noise_variance=noise_variance).draw(
+            seed, draws
+        )
 
     @classmethod
     def tdl(
@@ -151,7 +153,9 @@ class Fading:
         model = _checks.choice("channel model", self.model, MODELS)
         users, antennas, bins = _limits.dimensions(self.users, self.antennas, self.bins)
         noise_variance = _checks.number("noise_variance", self.noise_variance, low=0)
-        _checks.assign(self, model=model, users=users, antennas=antennas, bins=bins, noise_variance=noise_variance)
+        _checks.assign(
+            self, model=model, users=users, antennas=antennas, bins=bins, noise_variance=noise_variance
+        )
         defaults = {
             "taps": min(5, bins) if model == "rayleigh" else None,
             "subcarrier_spacing": None if model == "rayleigh" else 15e3,
@@ -167,7 +171,9 @@ class Fading:
         if self.taps and self.taps > bins:
             raise ValueError(f"{self.taps} taps do not fit in a block of {bins} bins")
         if self.delay_spread and self.delay_spread > 1e-2:
-            raise ValueError(f"delay_spread is in seconds, so {self.delay_spread:g} is too long: 100 ns is 100e-9")
+            raise ValueError(
+                f"delay_spread is in seconds, so {self.delay_spread:g} is too long: 100 ns is 100e-9"
+            )
 
     def draw(self, seed: int = 0, draws: int | None = None, first: int = 0) -> Channel:
         """One channel, or a batch of `draws`. Draw `first + i` depends on that number and `seed` alone."""
@@ -182,7 +188,9 @@ class Fading:
         generator = np.random.PCG64(_checks.seed(seed))
         generator.advance(2 * _checks.integer("first", first, low=0) * links * len(powers))
         uniform = np.random.Generator(generator).random((count, self.users, self.antennas, len(powers), 2))
-        paths = np.sqrt(-np.log1p(-uniform[..., 0]) * powers / powers.sum()) * np.exp(2j * np.pi * uniform[..., 1])
+        paths = np.sqrt(-np.log1p(-uniform[..., 0]) * powers / powers.sum()) * np.exp(
+            2j * np.pi * uniform[..., 1]
+        )
         if self.subcarrier_spacing is None:
             response = np.fft.fft(paths, self.bins)
         else:

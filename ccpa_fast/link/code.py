@@ -51,7 +51,9 @@ class LaneCoder(Protocol):
 def coded_length(code: Code) -> int:
     missing = [member for member in ("info_bits", "encode", "decode") if not hasattr(code, member)]
     if missing:
-        raise ValueError(f"sending bits needs a code with {', '.join(missing)}; {type(code).__name__} has none")
+        raise ValueError(
+            f"sending bits needs a code with {', '.join(missing)}; {type(code).__name__} has none"
+        )
     info_bits = _checks.integer("the code's info_bits", code.info_bits, high=_limits.MAX_FRAME_BITS)
     length = getattr(code, "coded_bits", None)
     if length is None:

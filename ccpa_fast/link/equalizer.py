@@ -74,11 +74,17 @@ class LaneEqualizer:
         to_lanes((received / deviation[0]).astype(np.complex64), self.received)
         self.dft.forward(self.received)
 
-    def run(self, beliefs: Sequence[Array], informed: bool = True) -> None:
-        """Replace each user's prior LLRs by extrinsic ones. Unless `informed`, the priors count as zero."""
+    def run(self, beliefs: Sequence[Array], informed: bool, phases: Sequence[Array | None] = ()) -> None:
+        """Replace each user's prior LLRs by extrinsic ones. Unless `informed`, the priors count as zero.
+
+        `phases` has, for each user whose symbols were turned, the factors that turned them.
+        """
+        turned = [(self.symbols[user], turns) for user, turns in enumerate(phases) if turns is not None]
         if informed:
             for user, prior in enumerate(beliefs):
                 modem.soft_symbols(prior, self.symbols[user], self._residual[user : user + 1])
+            for symbols, turns in turned:
+                modem.rotate(symbols, turns)
             self._residual /= self.symbols.shape[1]
             self.dft.forward(self.symbols)
         else:
@@ -86,9 +92,13 @@ class LaneEqualizer:
                 array.fill(0)
             self._residual.fill(1)
         matrix, sums = self._filter_workspaces
-        mmse.design_filters(self._steering, self._residual, self._coupled, matrix, sums, self._filters, self._precision)
+        mmse.design_filters(
+            self._steering, self._residual, self._coupled, matrix, sums, self._filters, self._precision
+        )
         mmse.cancel_and_filter(self.received, self.gains, self._filters, self._cancel_workspace, self.symbols)
         self.dft.inverse(self.symbols)
+        for symbols, turns in turned:
+            modem.rotate(symbols, turns.conj())
         for user, llr in enumerate(beliefs):
             modem.demap(self.symbols[user], self._precision[user : user + 1], llr, self._demap_workspace, llr)
 
@@ -96,7 +106,9 @@ class LaneEqualizer:
 def received_array(received: ArrayLike, channel: Channel) -> Array:
     samples = _checks.complex_array("received", received)
     if samples.ndim not in (2, 3) or samples.shape[-2] != channel.antennas or samples.size == 0:
-        raise ValueError(f"received must have shape ([frames,] {channel.antennas} antennas, samples), not {samples.shape}")
+        raise ValueError(
+            f"received must have shape ([frames,] {channel.antennas} antennas, samples), not {samples.shape}"
+        )
     if samples.shape[-1] % channel.bins:
         raise ValueError(
             f"received has {samples.shape[-1]} samples, which is not whole blocks of {channel.bins}: "

@@ -2,6 +2,9 @@
 
 Padding repeats the interleaved codeword under a scrambler. The decoder's feedback then cancels it
 like any other bit, so that every user interferes as the EXIT analysis assumes. It is not decoded.
+
+BPSK symbols are turned by known pseudo-random phases. Real symbols would leave interference that is
+stronger along one axis, which the equalizer's circular model misjudges until the turbo loop diverges.
 """
 
 from collections.abc import Sequence
@@ -11,6 +14,7 @@ import numpy as np
 
 from ccpa_kernels.jit import Array
 from ccpa_kernels.layout import interleave, padded, zeros
+from ccpa_kernels.modulation import map_signs, rotate
 
 from .code import coded_length
 from .interleaver import permutation
@@ -26,7 +30,9 @@ def frame_symbols(users: Sequence[User], bins: int) -> int:
 
 def frame_bytes(users: Sequence[User], symbols: int, width: int) -> int:
     """The memory of a `UserFrames` for each user."""
-    return sum(20 * symbols * user.bits_per_symbol * width + workspace_bytes(user.link_code) for user in users)
+    return sum(
+        20 * symbols * user.bits_per_symbol * width + workspace_bytes(user.link_code) for user in users
+    )
 
 
 @lru_cache(maxsize=64)
@@ -38,6 +44,12 @@ def _tables(kind: str, index: int, coded_bits: int, frame_bits: int) -> tuple[Ar
     return np.resize(order, frame_bits).astype(np.uint32), signs, np.argsort(order).astype(np.uint32)
 
 
+@lru_cache(maxsize=64)
+def _phases(index: int, symbols: int) -> Array:
+    turns = (np.random.PCG64([_STREAM, index, 2]).random_raw(symbols) >> 40) / 2**24
+    return np.exp(2j * np.pi * turns).astype(np.complex64)
+
+
 class UserFrames:
     """One user's buffers, in the lane layout, between the information bits and the mapper."""
 
@@ -46,6 +58,7 @@ class UserFrames:
         coded_bits, frame_bits = coded_length(code), symbols * user.bits_per_symbol
         self._coder = lane_coder(code)
         self._order, self._signs, self._places = _tables(user.interleaver, index, coded_bits, frame_bits)
+        self.phases = _phases(index, symbols) if user.bits_per_symbol == 1 else None
         self.info, self.info_llr = zeros((code.info_bits, width)), zeros((code.info_bits, width))
         self.codeword = zeros((coded_bits, width))
         self.word = zeros((coded_bits, width))  # the decoder's input, and then its extrinsic output
@@ -54,6 +67,11 @@ class UserFrames:
     def encode(self, frames: int) -> None:
         self._coder.encode(self.info, self.codeword, frames)
         interleave(self.codeword, self._order, self._signs, self.frame)
+
+    def modulate(self, symbols: Array) -> None:
+        map_signs(self.frame, symbols)
+        if self.phases is not None:
+            rotate(symbols, self.phases)
 
     def deinterleave(self) -> None:
         interleave(self.frame, self._places, self._signs, self.word)

@@ -73,7 +73,9 @@ class Modulation:
         try:
             precision[...] = 1 / np.maximum(noise, _MIN_NOISE)
         except ValueError:
-            raise ValueError(f"noise_variance of shape {noise.shape} does not fit symbols {samples.shape}") from None
+            raise ValueError(
+                f"noise_variance of shape {noise.shape} does not fit symbols {samples.shape}"
+            ) from None
         shape = (*samples.shape[:-1], samples.shape[-1] * self.bits_per_symbol)
         beliefs = np.zeros(shape, np.float32) if prior is None else _checks.llr_array("prior", prior)
         if beliefs.shape != shape:

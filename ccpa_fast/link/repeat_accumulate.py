@@ -118,7 +118,9 @@ class _RACoder:
     def decode(self, word: Array, info_llr: Array, frames: int) -> None:
         code = self._code
         exact = code.rule == "exact"
-        kernels.decode(word, code.edges, code.combine, code.iterations, exact, self._workspace, word, info_llr)
+        kernels.decode(
+            word, code.edges, code.combine, code.iterations, exact, self._workspace, word, info_llr
+        )
 
 
 def is_native(code: object) -> bool:

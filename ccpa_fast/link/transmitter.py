@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from ccpa_kernels.channel import convolve
 from ccpa_kernels.jit import Array
 from ccpa_kernels.layout import padded, zeros
-from ccpa_kernels.modulation import map_signs
 from ccpa_kernels.random import add_noise, seed_lanes
 
 from .. import _checks, _limits
@@ -80,7 +79,7 @@ def transmit(bits: Sequence[ArrayLike], power: ArrayLike, users: Sequence[User],
         chain = UserFrames(user, index, count, padded(frames))
         to_lanes(signs[index].reshape(frames, -1), chain.info)
         chain.encode(frames)
-        map_signs(chain.frame, lanes[index])
+        chain.modulate(lanes[index])
     symbols = from_lanes(lanes, np.empty((frames, len(users), count), np.complex64))
     return precode(symbols.reshape(*leading, len(users), count), powers, prefix)
 
@@ -96,12 +95,16 @@ def propagate(signal: ArrayLike, channel: Channel, prefix: int, seed: int = 0) -
     prefix = _checks.integer("prefix", prefix, 0, channel.bins)
     block = channel.bins + prefix
     if values.shape[-2] != channel.users or values.shape[-1] % block:
-        raise ValueError(f"signal must have {channel.users} users and whole blocks of {block}, not shape {values.shape}")
+        raise ValueError(
+            f"signal must have {channel.users} users and whole blocks of {block}, not shape {values.shape}"
+        )
     taps = np.fft.ifft(channel.response)
     significant = np.abs(taps) > _NEGLIGIBLE_TAP * np.abs(taps).max(axis=-1, keepdims=True)
     longest = np.flatnonzero(significant.any(axis=(0, 1))).max(initial=0)
     if prefix < longest:
-        raise ValueError(f"a prefix of {prefix} is shorter than the channel's longest delay, {longest} samples")
+        raise ValueError(
+            f"a prefix of {prefix} is shorter than the channel's longest delay, {longest} samples"
+        )
     frames = values.reshape(-1, *values.shape[-2:])
     _limits.require_memory("propagating", 48 * padded(len(frames)) * channel.antennas * values.shape[-1])
     received = np.zeros((len(frames), channel.antennas, values.shape[-1]), complex)
@@ -114,5 +117,7 @@ def propagate(signal: ArrayLike, channel: Channel, prefix: int, seed: int = 0) -
     state, noise = zeros((4, width), np.uint32), zeros((2 * received[0].size, width))
     seed_lanes(_checks.seed(seed), 0, state)
     add_noise(state, np.full(width, np.sqrt(0.5), np.float32), noise)
-    received = received + np.sqrt(channel.noise_variance) * from_lanes(noise, np.empty(received.shape, np.complex64))
+    received = received + np.sqrt(channel.noise_variance) * from_lanes(
+        noise, np.empty(received.shape, np.complex64)
+    )
     return received.reshape(*values.shape[:-2], channel.antennas, -1)

@@ -35,7 +35,8 @@ class LaneTurbo:
         if informed:
             for chain in self.chains:
                 chain.feed_back()
-        self.equalizer.run([chain.frame for chain in self.chains], informed)
+        frames, phases = [c.frame for c in self.chains], [c.phases for c in self.chains]
+        self.equalizer.run(frames, informed, phases)
         for chain in self.chains:
             chain.deinterleave()
 
@@ -60,7 +61,12 @@ class TurboReceiver:
     """
 
     def __init__(
-        self, received: ArrayLike, channel: Channel, power: ArrayLike, users: Sequence[User], receiver: str = "mmse"
+        self,
+        received: ArrayLike,
+        channel: Channel,
+        power: ArrayLike,
+        users: Sequence[User],
+        receiver: str = "mmse",
     ) -> None:
         channel = single(channel)
         users = user_list(users, channel.users)
@@ -68,10 +74,14 @@ class TurboReceiver:
         powers = power_array(power, channel.users, channel.bins)
         receiver = receiver_kind(receiver, channel.users, channel.antennas)
         if samples.shape[-1] != (expected := frame_symbols(users, channel.bins)):
-            raise ValueError(f"a frame of these users has {expected} samples, but received has {samples.shape[-1]}")
+            raise ValueError(
+                f"a frame of these users has {expected} samples, but received has {samples.shape[-1]}"
+            )
         frames = samples.reshape(-1, *samples.shape[-2:])
         self._leading, self._frames, self._informed = samples.shape[:-2], len(frames), False
-        _limits.require_memory("this receiver", turbo_bytes(channel.response.shape, users, padded(len(frames))))
+        _limits.require_memory(
+            "this receiver", turbo_bytes(channel.response.shape, users, padded(len(frames)))
+        )
         self._turbo = LaneTurbo(channel.response.shape, users, padded(len(frames)), receiver)
         deviation = self._turbo.equalizer.tune(channel.stacked, powers, channel.noise_variance)
         self._turbo.equalizer.take_samples(frames, deviation)

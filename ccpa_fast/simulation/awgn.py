@@ -76,7 +76,9 @@ def simulate_awgn(
     symbols = frame_symbols([user], 1)
     width = batch_width(coded_length(code), frames)
     workers = min(link_threads(threads, [code]), -(-frames // width))
-    _limits.require_memory(f"simulating on {workers} threads", 2 * workers * frame_bytes([user], symbols, width))
+    _limits.require_memory(
+        f"simulating on {workers} threads", 2 * workers * frame_bytes([user], symbols, width)
+    )
     local = threading.local()
 
     def run(batch: slice) -> Array:
@@ -90,4 +92,6 @@ def simulate_awgn(
         frame_errors += int(np.count_nonzero(errors))
         squares += int(errors @ errors)
     ber = intervals.bit_error_rate(bit_errors, squares, frames, code.info_bits)
-    return AwgnSimulation(frames, bit_errors, frame_errors, ber, intervals.frame_error_rate(frame_errors, frames))
+    return AwgnSimulation(
+        frames, bit_errors, frame_errors, ber, intervals.frame_error_rate(frame_errors, frames)
+    )

@@ -41,13 +41,24 @@ class Calibration:
 
 class _Trials:
     def __init__(self, scenario: Scenario, kind: str, target: float, max_frames: int, workers: int) -> None:
-        self.scenario, self.kind, self.target, self._max_frames, self._workers = scenario, kind, target, max_frames, workers
+        self.scenario, self.kind, self.target, self._max_frames, self._workers = (
+            scenario,
+            kind,
+            target,
+            max_frames,
+            workers,
+        )
         self._burst: float | None = None
 
     def rate(self, counts: Counts) -> Estimate:
         users = range(len(counts.info_bits))
-        sums = [(counts.bit_errors[u], counts.squared_errors[u], counts.sent, counts.info_bits[u]) for u in users]
-        rates = [counts.fer(u) if self.kind == "fer" else intervals.bit_error_rate(*sums[u], self._burst) for u in users]
+        sums = [
+            (counts.bit_errors[u], counts.squared_errors[u], counts.sent, counts.info_bits[u]) for u in users
+        ]
+        rates = [
+            counts.fer(u) if self.kind == "fer" else intervals.bit_error_rate(*sums[u], self._burst)
+            for u in users
+        ]
         return max(rates, key=lambda rate: rate.high)
 
     def meets(self, counts: Counts) -> bool:
@@ -64,7 +75,11 @@ class _Trials:
             if counts.failed_frames:
                 self._burst = sum(counts.squared_errors) / sum(counts.bit_errors)
             rate = self.rate(counts)
-            if rate.low > self.target or rate.high <= self.target or max(counts.frame_errors) > _EXPECTED_FAILURES:
+            if (
+                rate.low > self.target
+                or rate.high <= self.target
+                or max(counts.frame_errors) > _EXPECTED_FAILURES
+            ):
                 break
             frames *= _LOOK_GROWTH
         _log.info("margin %.4f: %s %s in %d frames", margin, self.kind, self.rate(counts), counts.frames)
@@ -75,7 +90,9 @@ class _Trials:
         users, rate = self.scenario.users, self.rate(counts)
         if not rate.value > self.target:
             return f"{counts.frames:,} frames cannot show a rate of {self.target:g} (they give {rate}): raise max_frames"
-        for label, user, mi in zip(labels(users), users, opened(Transfer(users).final_mi, margin), strict=True):
+        for label, user, mi in zip(
+            labels(users), users, opened(Transfer(users).final_mi, margin), strict=True
+        ):
             code = user.link_code
             ebn0_db = 10 * np.log10(J.variance(mi) / 8 * coded_length(code) / code.info_bits)
             frames = min(4 * counts.frames, self._max_frames)
@@ -113,19 +130,27 @@ def calibrate_margin(
     target = _checks.number(kind, ber if fer is None else fer, 0, 1)
     max_margin = _checks.number("max_margin", max_margin, 0, 1)
     steps = math.ceil(max_margin / _checks.number("resolution", resolution, 1e-6, 1) - 1e-9)
-    scenario = Scenario(channel, users, Design(iterations=_checks.integer("iterations", iterations)), seed=seed)
+    scenario = Scenario(
+        channel, users, Design(iterations=_checks.integer("iterations", iterations)), seed=seed
+    )
     workers = link_threads(threads, [user.code for user in scenario.users])
     trials = _Trials(scenario, kind, target, _checks.integer("max_frames", max_frames), workers)
 
     def margin(step: int) -> float:
         return min(round(step * resolution, 9), max_margin)
 
-    missed, untried, last_miss = -1, steps + 1, None  # the answer lies above `missed`, and at `untried` or below
+    missed, untried, last_miss = (
+        -1,
+        steps + 1,
+        None,
+    )  # the answer lies above `missed`, and at `untried` or below
     while untried - missed > 1:
         step = (missed + untried) // 2 if missed >= 0 else 0
         counts, obstacle = trials.run(margin(step), scenario.seed)
         if obstacle and step == 0:
-            return Calibration(None, intervals.NOTHING, counts, f"the design is infeasible with no margin: {obstacle}")
+            return Calibration(
+                None, intervals.NOTHING, counts, f"the design is infeasible with no margin: {obstacle}"
+            )
         if obstacle or trials.meets(counts):
             untried = step
         else:

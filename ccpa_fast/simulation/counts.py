@@ -78,7 +78,9 @@ class Counts:
         return self.frames - self.infeasible
 
     def ber(self, user: int) -> Estimate:
-        return intervals.bit_error_rate(self.bit_errors[user], self.squared_errors[user], self.sent, self.info_bits[user])
+        return intervals.bit_error_rate(
+            self.bit_errors[user], self.squared_errors[user], self.sent, self.info_bits[user]
+        )
 
     def fer(self, user: int) -> Estimate:
         return intervals.frame_error_rate(self.frame_errors[user], self.sent)
@@ -98,7 +100,9 @@ class Counts:
 
     def to_json(self, description: dict[str, Any]) -> bytes:
         header = {"format": FORMAT, "version": FORMAT_VERSION, "library": __version__}
-        return json.dumps({**header, "counts": dataclasses.asdict(self), "scenario": description}, indent=1).encode()
+        return json.dumps(
+            {**header, "counts": dataclasses.asdict(self), "scenario": description}, indent=1
+        ).encode()
 
     @classmethod
     def load(cls, path: PathLike) -> "Counts":
@@ -123,5 +127,7 @@ def read_counts(path: Path) -> tuple[Counts, dict[str, Any]]:
                 raise ValueError("the counts contradict each other")
             return counts, stored["scenario"]
     except (ValueError, KeyError, TypeError, OverflowError) as error:
-        raise ValueError(f"{path} is damaged, or not a file of counts ({error}); move it away to start afresh") from None
+        raise ValueError(
+            f"{path} is damaged, or not a file of counts ({error}); move it away to start afresh"
+        ) from None
     raise ValueError(f"{path} has format version {stored['version']}, which needs a newer ccpa-fast")

@@ -24,7 +24,9 @@ STREAM_VERSION = 1
 def _digest(*arrays: Array) -> str:
     digest = hashlib.sha256()
     for array in arrays:
-        digest.update(np.ascontiguousarray(array + 0, array.dtype.newbyteorder("<")).data)  # + 0 turns -0.0 to 0.0
+        digest.update(
+            np.ascontiguousarray(array + 0, array.dtype.newbyteorder("<")).data
+        )  # + 0 turns -0.0 to 0.0
     return digest.hexdigest()
 
 
@@ -35,7 +37,9 @@ def _code(code: Code | ExitCurve) -> dict[str, Any]:
         return {"kind": "ra", **dataclasses.asdict(code)}
     # A user's own code is known by what it does with a few fixed frames, from hopeless to easy.
     generator = np.random.Generator(np.random.PCG64(0))
-    codewords = np.asarray(code.encode((generator.random((4, code.info_bits)) < 0.5).astype(np.uint8)), np.int8)
+    codewords = np.asarray(
+        code.encode((generator.random((4, code.info_bits)) < 0.5).astype(np.uint8)), np.int8
+    )
     llr = np.array([[0.5], [1], [2], [4]]) * (1 - 2 * codewords) + 6 * generator.random(codewords.shape) - 3
     extrinsic = np.asarray(code.decode(llr.astype(np.float32)).extrinsic, float)
     sizes = {"info_bits": int(code.info_bits), "coded_bits": coded_length(code)}
@@ -45,7 +49,12 @@ def _code(code: Code | ExitCurve) -> dict[str, Any]:
 def _user(user: User) -> dict[str, Any]:
     numbers = {name: getattr(user, name) for name in ("equalizer_mi", "decoder_mi", "gap", "interleaver")}
     curve = None if user.curve is None else _code(user.curve)
-    return {"code": _code(user.code), "curve": curve, "modulation": as_modulation(user.modulation).name, **numbers}
+    return {
+        "code": _code(user.code),
+        "curve": curve,
+        "modulation": as_modulation(user.modulation).name,
+        **numbers,
+    }
 
 
 def describe(scenario: Scenario) -> dict[str, Any]:
@@ -55,8 +64,14 @@ def describe(scenario: Scenario) -> dict[str, Any]:
         source = dataclasses.asdict(channel)
     else:
         shape = list(channel.stacked.shape)
-        source = {"shape": shape, "noise_variance": channel.noise_variance, "sha256": _digest(channel.response)}
-    design = {field.name: getattr(scenario.design, field.name) for field in dataclasses.fields(scenario.design)}
+        source = {
+            "shape": shape,
+            "noise_variance": channel.noise_variance,
+            "sha256": _digest(channel.response),
+        }
+    design = {
+        field.name: getattr(scenario.design, field.name) for field in dataclasses.fields(scenario.design)
+    }
     design |= {
         "max_power": [limit if limit < np.inf else None for limit in limits.max_power.tolist()],
         "weights": limits.weights.tolist(),

@@ -9,7 +9,6 @@ from ccpa_kernels import measure
 from ccpa_kernels.channel import mix_bins
 from ccpa_kernels.jit import Array
 from ccpa_kernels.layout import zeros
-from ccpa_kernels.modulation import map_signs
 from ccpa_kernels.random import add_noise, random_signs, seed_lanes
 
 from .._parallel import thread_count
@@ -19,9 +18,8 @@ from ..link.repeat_accumulate import is_native
 from ..link.turbo import LaneTurbo
 from ..link.user import User
 
-# Early stopping. A user is done when its LLRs expect next to no errors, or expect few and have
-# stopped changing their decisions.
-_SURE = 1e-4
+# Early stopping. A user is done when an iteration changes no decision and its LLRs expect fewer errors
+# than this. Large LLRs alone will not do: a decoder caught in a short cycle is sure and wrong.
 _SETTLED = 1.0
 
 
@@ -64,11 +62,15 @@ class FrameRunner:
         self._state = zeros((4, width), np.uint32)
         self._decisions = [zeros(chain.info.shape) for chain in self._turbo.chains if setup.early_stop]
 
-    def run(self, response: Array, power: Array, noise_variance: float, seed: int, frames: range) -> FrameRecord:
+    def run(
+        self, response: Array, power: Array, noise_variance: float, seed: int, frames: range
+    ) -> FrameRecord:
         """`response` and `power` have one draw, or one for each of `frames`."""
         self._send(response, power, noise_variance, seed, frames)
         setup, chains, count = self._setup, self._turbo.chains, len(frames)
-        errors, equalizer_loss, decoder_loss = record = np.zeros((3, setup.iterations, len(chains), self._width))
+        errors, equalizer_loss, decoder_loss = record = np.zeros(
+            (3, setup.iterations, len(chains), self._width)
+        )
         used = np.full(self._width, setup.iterations)
         for iteration in range(setup.iterations):
             self._turbo.equalize(informed=iteration > 0)
@@ -84,7 +86,9 @@ class FrameRunner:
                 if used[:count].max() <= iteration + 1:
                     break
         last = np.minimum(np.arange(setup.iterations), used[:count, None] - 1)
-        errors, equalizer_loss, decoder_loss = (values[last, :, np.arange(count)[:, None]] for values in record)
+        errors, equalizer_loss, decoder_loss = (
+            values[last, :, np.arange(count)[:, None]] for values in record
+        )
         return FrameRecord(errors.astype(np.int64), equalizer_loss, decoder_loss, used[:count])
 
     def _send(self, response: Array, power: Array, noise_variance: float, seed: int, frames: range) -> None:
@@ -95,7 +99,7 @@ class FrameRunner:
         for chain, symbols in zip(self._turbo.chains, equalizer.symbols, strict=True):
             random_signs(self._state, chain.info)
             chain.encode(len(frames))
-            map_signs(chain.frame, symbols)
+            chain.modulate(symbols)
         equalizer.dft.forward(equalizer.symbols)
         mix_bins(equalizer.symbols, equalizer.gains, equalizer.received)
         deviation = np.resize(np.maximum(np.sqrt(noise_variance / 2) / scale, 1e-20), self._width)
@@ -105,4 +109,4 @@ class FrameRunner:
         changes, doubt = np.empty((2, len(self._decisions), self._width))
         for user, chain in enumerate(self._turbo.chains):
             measure.review_decisions(chain.info_llr, self._decisions[user], changes[user], doubt[user])
-        return ((doubt < _SURE) | ((doubt < _SETTLED) & (changes == 0) & (iteration > 0))).all(axis=0)
+        return ((doubt < _SETTLED) & (changes == 0) & (iteration > 0)).all(axis=0)

@@ -40,7 +40,9 @@ def frame_error_rate(errors: int, frames: int) -> Estimate:
     return share(errors, frames) if errors else share(0, frames)._replace(value=math.nan)
 
 
-def bit_error_rate(errors: int, squares: int, frames: int, frame_bits: int, burst: float | None = None) -> Estimate:
+def bit_error_rate(
+    errors: int, squares: int, frames: int, frame_bits: int, burst: float | None = None
+) -> Estimate:
     """From the sum of the frames' error counts and of their `squares`.
 
     The count is taken as a gamma variable with the frames' own variance. As in Fay and Feuer's

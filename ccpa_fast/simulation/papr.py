@@ -56,7 +56,11 @@ def papr(blocks: ArrayLike, oversampling: int = 1, mean: str = "long-term") -> A
         raise ValueError(f"blocks must have shape (..., bins), not {values.shape}")
     own_mean = _checks.choice("mean", mean, _MEANS) == "block"
     rows = values.reshape(-1, values.shape[-1])
-    meter, powers, scale = _PeakMeter(rows.shape[1], oversampling, len(rows)), np.empty((2, len(rows))), np.abs(rows).max()
+    meter, powers, scale = (
+        _PeakMeter(rows.shape[1], oversampling, len(rows)),
+        np.empty((2, len(rows))),
+        np.abs(rows).max(),
+    )
     for batch in batches(len(rows), meter.width):
         to_lanes((rows[batch] / (scale or 1)).astype(np.complex64), meter.spectrum)
         meter.dft.forward(meter.spectrum)
@@ -78,7 +82,9 @@ def simulate_papr(
     """
     powers = np.atleast_2d(_checks.real_array("power", power, low=0))
     if powers.ndim != 2 or not powers.any(axis=1).all() or powers.size == 0:
-        raise ValueError(f"power must have shape ([draws,] bins), with some power in each draw; it has {powers.shape}")
+        raise ValueError(
+            f"power must have shape ([draws,] bins), with some power in each draw; it has {powers.shape}"
+        )
     blocks, seed = _checks.integer("blocks", blocks), _checks.seed(seed)
     own_mean = _checks.choice("mean", mean, _MEANS) == "block"
     amplitude = np.sqrt(powers / powers.mean(axis=1, keepdims=True)).astype(np.float32)

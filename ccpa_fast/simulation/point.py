@@ -41,13 +41,20 @@ class _Task:
 
 def _run(task: _Task) -> Frames:
     setup, frames = task.setup, task.frames
-    channel = task.source.draw(task.seed, len(frames), frames.start) if isinstance(task.source, Fading) else task.source
+    channel = (
+        task.source.draw(task.seed, len(frames), frames.start)
+        if isinstance(task.source, Fading)
+        else task.source
+    )
     if task.designed is None:
         allocation = task.design.allocate_batch(channel, setup.users, threads=1)
         power, snr_db = allocation.power, allocation.snr_db
     else:
         power, snr_db = task.designed
-    power, snr_db = np.nan_to_num(power) * 10 ** (task.offset_db / 10), np.resize(snr_db + task.offset_db, len(frames))
+    power, snr_db = (
+        np.nan_to_num(power) * 10 ** (task.offset_db / 10),
+        np.resize(snr_db + task.offset_db, len(frames)),
+    )
     errors, iterations = np.zeros((len(frames), len(setup.users)), np.int64), np.zeros(len(frames), np.int64)
     width = setup.width(len(frames))
     runner = FrameRunner(setup, width, measure_mi=False)
@@ -65,7 +72,9 @@ class Point:
 
     def __init__(self, scenario: Scenario, early_stop: bool, workers: int) -> None:
         channel, design = scenario.channel, scenario.design
-        users = tuple(replace(user, curve=curve_of(user)) for user in scenario.users)  # so that no worker measures
+        users = tuple(
+            replace(user, curve=curve_of(user)) for user in scenario.users
+        )  # so that no worker measures
         shape = (channel.users, channel.antennas, channel.bins)
         self._scenario, self._workers = scenario, workers
         self._setup = LinkSetup(shape, users, scenario.turbo_iterations, design.receiver, early_stop)
@@ -90,7 +99,9 @@ class Point:
         if isinstance(source, Channel):
             designed = draws_for(self._allocation.power, frames), draws_for(self._allocation.snr_db, frames)
             source = Channel(draws_for(source.stacked, frames), source.noise_variance)
-        return _Task(self._setup, frames, scenario.seed, scenario.snr_offset_db, source, scenario.design, designed)
+        return _Task(
+            self._setup, frames, scenario.seed, scenario.snr_offset_db, source, scenario.design, designed
+        )
 
     def count(
         self, counts: Counts, max_frames: int, frame_errors: int | None, executor: Executor | None = None

@@ -55,12 +55,16 @@ class Design:
         )
         if self.iterations is None:
             if self.margin:
-                raise ValueError("margin applies only to a design with iterations; otherwise set the users' gap")
+                raise ValueError(
+                    "margin applies only to a design with iterations; otherwise set the users' gap"
+                )
             return
         _checks.assign(self, iterations=_checks.integer("iterations", self.iterations, high=MAX_BUDGET))
         for name in ("method", "sampling", "qam_model", "solver", "extra_starts"):
             if getattr(self, name) != getattr(Design, name):
-                raise ValueError(f"a design for a number of iterations does not take {name} = {getattr(self, name)!r}")
+                raise ValueError(
+                    f"a design for a number of iterations does not take {name} = {getattr(self, name)!r}"
+                )
 
     @property
     def receiver(self) -> str:
@@ -79,7 +83,9 @@ class Design:
         options = {"solver": self.solver, "extra_starts": self.extra_starts, **self._limits}
         return allocate(channel, self._constraints(users), self.method, **options)
 
-    def allocate_batch(self, channels: Channel, users: Sequence[User], threads: int | None = None) -> BatchAllocation:
+    def allocate_batch(
+        self, channels: Channel, users: Sequence[User], threads: int | None = None
+    ) -> BatchAllocation:
         options = {"threads": threads, **self._limits}
         if self.iterations:
             return allocate_batch_for_iterations(channels, users, self.iterations, self.margin, **options)
@@ -123,7 +129,11 @@ class Scenario:
 
     @property
     def turbo_iterations(self) -> int:
-        return self.iterations or self.design.iterations or (1 if self.design.points == 1 else _DEFAULT_ITERATIONS)
+        return (
+            self.iterations
+            or self.design.iterations
+            or (1 if self.design.points == 1 else _DEFAULT_ITERATIONS)
+        )
 
     @property
     def power_scale(self) -> float:

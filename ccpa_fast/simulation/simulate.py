@@ -86,10 +86,14 @@ def simulate(
     frames, seed = _checks.integer("frames", frames), _checks.seed(seed)
     receiver = receiver_kind(receiver, channel.users, channel.antennas)
     early_stop = _checks.flag("early_stop", early_stop)
-    setup = LinkSetup(channel.response.shape[-3:], users, _limits.iterations(iterations), receiver, early_stop)
+    setup = LinkSetup(
+        channel.response.shape[-3:], users, _limits.iterations(iterations), receiver, early_stop
+    )
     width = setup.width(frames)
     workers = min(link_threads(threads, [user.code for user in users]), -(-frames // width))
-    _limits.require_memory(f"simulating on {workers} threads", workers * turbo_bytes(setup.shape, users, width))
+    _limits.require_memory(
+        f"simulating on {workers} threads", workers * turbo_bytes(setup.shape, users, width)
+    )
     local = threading.local()
 
     def run(batch: slice) -> FrameRecord:
@@ -99,7 +103,10 @@ def simulate(
         draws = draws_for(channel.stacked, span), draws_for(powers, span)
         return local.runner.run(*draws, channel.noise_variance, seed, span)
 
-    counts, losses = np.zeros((3, setup.iterations, len(users)), np.int64), np.zeros((2, setup.iterations, len(users)))
+    counts, losses = (
+        np.zeros((3, setup.iterations, len(users)), np.int64),
+        np.zeros((2, setup.iterations, len(users))),
+    )
     used = 0
     for record in ordered_map(run, batches(frames, width), workers):
         counts += np.sum([record.errors, record.errors > 0, record.errors**2], axis=1)

@@ -45,7 +45,9 @@ def _radix_odd(source: Array, radix: int, stride: int, twiddles: Array, target: 
                     angle += harmonic * part
                     angle -= size if angle >= size else 0
                     total += load_complex(source, i + term * part, 0) * twiddles[angle]
-                store(total * twiddles[harmonic * first], target, (radix - 1) * first + i + harmonic * stride, 0)
+                store(
+                    total * twiddles[harmonic * first], target, (radix - 1) * first + i + harmonic * stride, 0
+                )
 
 
 @kernel

@@ -44,7 +44,9 @@ def absorb_interference(matrix: Array, energy: Array, error: Array) -> None:
                     store(load_complex(matrix, row, column, 0) - update, matrix, row, column, 0)
                 store(coupling * shrink, matrix, row, pivot, 0)
                 if row < pivot:
-                    add_to(load(energy, row, 0) * strength * shrink * squared_magnitude(coupling), error, row, 0)
+                    add_to(
+                        load(energy, row, 0) * strength * shrink * squared_magnitude(coupling), error, row, 0
+                    )
         for column in range(columns):
             store(load_complex(matrix, pivot, column, 0) * shrink, matrix, pivot, column, 0)
         store(shrink, error, pivot, 0)
@@ -59,7 +61,9 @@ def _solve_bin(matrix: Array, coupled: bool, energy: Array, error: Array) -> Non
             product = fill(matrix, 0j)
             if coupled or other == user:
                 for column in range(users, columns):
-                    product += load_complex(matrix, user, column, 0) * conj(load_complex(matrix, other, column, 0))
+                    product += load_complex(matrix, user, column, 0) * conj(
+                        load_complex(matrix, other, column, 0)
+                    )
             store(product, matrix, user, other, 0)
             store(conj(product), matrix, other, user, 0)
     absorb_interference(matrix, energy, error)
@@ -109,7 +113,9 @@ def design_filters(
 
 
 @kernel
-def cancel_and_filter(received: Array, gains: Array, filters: Array, workspace: Array, spectra: Array) -> None:
+def cancel_and_filter(
+    received: Array, gains: Array, filters: Array, workspace: Array, spectra: Array
+) -> None:
     """Turn the soft symbols' `spectra` S into the estimates' ones: S + filters (received - G S).
 
     `workspace` is float32 (antennas, 2, 16).
@@ -135,7 +141,13 @@ def cancel_and_filter(received: Array, gains: Array, filters: Array, workspace: 
 
 @kernel
 def filter_bins(
-    received: Array, gains: Array, noise_variance: float, matrix: Array, sums: Array, estimates: Array, variance: Array
+    received: Array,
+    gains: Array,
+    noise_variance: float,
+    matrix: Array,
+    sums: Array,
+    estimates: Array,
+    variance: Array,
 ) -> None:
     """Unbiased linear MMSE `estimates` (users, 2, bins), and their error `variance` (users, bins).
 

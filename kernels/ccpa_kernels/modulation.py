@@ -8,7 +8,7 @@ import math
 
 from .elementary import clamp, decay, log, maximum, minimum
 from .jit import Array, inline, kernel
-from .vector import LANES, Vector, absolute, add_to, fill, load, store, where_less
+from .vector import LANES, Vector, absolute, add_to, fill, load, load_complex, store, where_less
 
 DEMAP_WORKSPACE_ROWS = 32
 
@@ -40,6 +40,14 @@ def map_signs(signs: Array, symbols: Array) -> None:
                     row = symbol * width + (depth - 1 - rank) * axes + axis
                     level = load(signs, row, lane) * ((1 << rank) - level)
                 store(unit * level, symbols, symbol, axis, lane)
+
+
+@kernel
+def rotate(symbols: Array, phases: Array) -> None:
+    """Multiply each of `symbols` by its entry of the complex64 `phases` (symbols,), in every frame."""
+    for lane in range(0, symbols.shape[2], LANES):
+        for symbol in range(len(symbols)):
+            store(load_complex(symbols, symbol, lane) * phases[symbol], symbols, symbol, lane)
 
 
 @kernel
@@ -100,7 +108,15 @@ def _log_likelihood(work: Array, depth: int, rank: int, value: int) -> Vector:
 
 @inline
 def _demap_axis(
-    sample: Vector, precision: Vector, unit: float, depth: int, prior: Array, row: int, lane: int, work: Array, llr: Array
+    sample: Vector,
+    precision: Vector,
+    unit: float,
+    depth: int,
+    prior: Array,
+    row: int,
+    lane: int,
+    work: Array,
+    llr: Array,
 ) -> None:
     """Workspace rows: 0-15 the labels' metrics, 16-23 the bits' log-priors, 24-31 one half's terms."""
     for label in range(1 << depth):

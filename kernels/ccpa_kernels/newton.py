@@ -212,9 +212,15 @@ def _minimise(
                 return status, steps, math.inf
         elif centred and mu > last_mu:
             mu = max(last_mu, mu * min(0.2, max(0.02, 3 * math.sqrt(mu))))
-        elif worst >= 0 and abs(descent) * (1 + damping) <= max(0.02 * mu, 1000 * _ROUNDING if step == 0 else _ROUNDING):
+        elif worst >= 0 and abs(descent) * (1 + damping) <= max(
+            0.02 * mu, 1000 * _ROUNDING if step == 0 else _ROUNDING
+        ):
             _copy_out(x, best)
-            return SOLVED, steps, _merit(it.cost, x, it.values, mu_x, mu_c, penalty) + mu * math.log(mu_c / penalty)
+            return (
+                SOLVED,
+                steps,
+                _merit(it.cost, x, it.values, mu_x, mu_c, penalty) + mu * math.log(mu_c / penalty),
+            )
         if step < _SHORT_STEP:
             damping = max(4 * damping, _LIGHT_DAMPING)
         else:

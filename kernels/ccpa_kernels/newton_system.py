@@ -53,7 +53,11 @@ def _factor_blocks(system: System) -> int:
             for i in range(j, users):
                 entry = load(system.hessian, group, i, j, 0)
                 for k in range(j):
-                    entry -= load(lower, group, i, k, 0) * load(lower, group, j, k, 0) * load(lower, group, k, k, 0)
+                    entry -= (
+                        load(lower, group, i, k, 0)
+                        * load(lower, group, j, k, 0)
+                        * load(lower, group, k, k, 0)
+                    )
                 if i > j:
                     store(entry * inverse, lower, group, i, j, 0)
                     continue

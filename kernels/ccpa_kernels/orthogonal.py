@@ -34,7 +34,9 @@ def bin_profits(gain: Array, cost: Array, reward: Array, residual: Array, profit
 
 
 @kernel
-def cheap_assignments(regret: Array, budget: Array, least_bins: Array, owner: Array, found: Array, counts: Array) -> None:
+def cheap_assignments(
+    regret: Array, budget: Array, least_bins: Array, owner: Array, found: Array, counts: Array
+) -> None:
     """List the assignments whose regrets sum to less than `budget` (draws,), by depth-first search.
 
     `regret` (draws, users, bins) >= 0 is the price of giving a bin to a user, who needs `least_bins`

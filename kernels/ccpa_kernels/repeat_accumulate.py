@@ -62,7 +62,9 @@ def _llr(belief: Vector, exact: bool) -> Vector:
 
 
 @inline
-def _cross(belief: Vector, inputs: Array, at: int, channel: Array, states: Array, to: int, exact: bool) -> Vector:
+def _cross(
+    belief: Vector, inputs: Array, at: int, channel: Array, states: Array, to: int, exact: bool
+) -> Vector:
     """Carry `belief` across input `at` to state `to`, which the opposite recursion has passed."""
     observed, opposite = load(channel, to, 0), load(states, to, 0)
     message = _parity(belief, load(inputs, at, 0), exact)

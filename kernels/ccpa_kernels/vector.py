@@ -243,7 +243,9 @@ def _loader(family: Any, element: Any = None) -> Any:
         kind = family(element or array.dtype)
 
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            loaded = [builder.load(p, align=4) for p in _addresses(context, builder, signature.args, values, kind)]
+            loaded = [
+                builder.load(p, align=4) for p in _addresses(context, builder, signature.args, values, kind)
+            ]
             return _pack(builder, [_resize(builder, part, _Real(kind.element).llvm) for part in loaded])
 
         return kind(array, types.StarArgTuple(index)), generate

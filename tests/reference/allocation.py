@@ -28,8 +28,15 @@ def random_problem(seed, draws=None, most=8):
     response = cf.Channel.rayleigh(users, antennas, bins, seed=seed, draws=draws).response
     loss = 10 ** (-rng.uniform(0, 40, (*response.shape[:-2], 1, 1)) / 20)
     members = [
-        cf.User(cf.RACode(), rng.choice(MODULATIONS), rng.choice([0.7, 0.8, 0.9, 0.9999]), gap=rng.uniform(0.01, 0.2))
+        cf.User(
+            cf.RACode(),
+            rng.choice(MODULATIONS),
+            rng.choice([0.7, 0.8, 0.9, 0.9999]),
+            gap=rng.uniform(0.01, 0.2),
+        )
         for _ in range(users)
     ]
     sampling = "worst-case" if rng.random() < 0.15 else "diagonal"
-    return cf.Channel(response * loss), cf.convergence_constraints(members, rng.choice([1, 3, 5, 11]), sampling)
+    return cf.Channel(response * loss), cf.convergence_constraints(
+        members, rng.choice([1, 3, 5, 11]), sampling
+    )
