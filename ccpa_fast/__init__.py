@@ -16,6 +16,7 @@ from .exit.decoder import decoder_curve
 from .exit.demapper import demapper_mi, required_sinr, residual_variance
 from .exit.jfunction import bit_error_probability, j_function, j_inverse, required_mi
 from .exit.trajectory import Trajectory, equalizer_transfer, predict
+from .io.export import export
 from .link.channel import Channel, Fading
 from .link.code import Code, Decoded
 from .link.equalizer import equalize
@@ -31,8 +32,70 @@ from .simulation.calibration import Calibration, calibrate_margin
 from .simulation.counts import Counts
 from .simulation.intervals import Estimate
 from .simulation.papr import papr, simulate_papr
+from .simulation.result import Result
+from .simulation.run import run
 from .simulation.scenario import Design, Scenario
 from .simulation.simulate import Simulation, simulate
 from .simulation.sweep import Sweep, SweepPoint, sweep
+
+__all__ = [
+    "Allocation",
+    "AwgnSimulation",
+    "BatchAllocation",
+    "Calibration",
+    "Channel",
+    "Code",
+    "Constraints",
+    "Counts",
+    "Decoded",
+    "Design",
+    "Estimate",
+    "ExitCurve",
+    "Fading",
+    "InfeasibleError",
+    "Modulation",
+    "RACode",
+    "Result",
+    "Scenario",
+    "Simulation",
+    "SolverError",
+    "Sweep",
+    "SweepPoint",
+    "Trajectory",
+    "TurboReceiver",
+    "TurboStep",
+    "User",
+    "__version__",
+    "allocate",
+    "allocate_batch",
+    "allocate_batch_for_iterations",
+    "allocate_for_iterations",
+    "bit_error_probability",
+    "calibrate_margin",
+    "convergence_constraints",
+    "decoder_curve",
+    "demapper_mi",
+    "equalize",
+    "equalizer_transfer",
+    "export",
+    "j_function",
+    "j_inverse",
+    "mmse_filter",
+    "papr",
+    "precode",
+    "predict",
+    "propagate",
+    "random_interleaver",
+    "required_mi",
+    "required_sinr",
+    "residual_variance",
+    "run",
+    "simulate",
+    "simulate_awgn",
+    "simulate_papr",
+    "spread_interleaver",
+    "sweep",
+    "transmit",
+]
 
 logging.getLogger(__name__).addHandler(logging.NullHandler())

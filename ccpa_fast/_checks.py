@@ -14,9 +14,18 @@ from ccpa_kernels.jit import Array
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
+    spellings = {option.lower(): option for option in known}
+    close = difflib.get_close_matches(word.lower(), spellings, n=1)
+    return (
+        f"did you mean {spellings[close[0]]!r}?" if close else f"choose from {', '.join(spellings.values())}"
+    )
+
+
+def known_keys(kind: str, given: Iterable[str], known: Iterable[str], place: str = "") -> None:
     known = list(known)
-    close = difflib.get_close_matches(word.lower(), known, n=1)
-    return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(known)}"
+    for key in given:
+        if key not in known:
+            raise ValueError(f"unknown {kind} {key!r}{place}: {suggestion(key, known)}")
 
 
 def choice(name: str, value: object, options: Iterable[str]) -> str:

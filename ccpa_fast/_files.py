@@ -1,12 +1,21 @@
-"""Writing files whole or not at all."""
+"""Naming the file in errors, and writing files whole or not at all."""
 
+import contextlib
 import os
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TypeAlias
 
 PathLike: TypeAlias = str | os.PathLike[str]
+
+
+@contextlib.contextmanager
+def blamed_on(source: object) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{source}: {error}") from None
 
 
 def write_atomically(contents: Mapping[Path, bytes]) -> None:

@@ -41,5 +41,5 @@ def available_memory() -> int:
 def require_memory(job: str, size: float) -> None:
     if size > _TOO_SMALL_TO_CHECK and size > (available := available_memory()):
         raise ValueError(
-            f"{job} needs about {size / 2**30:,.1f} GiB of memory, and {available / 2**30:,.1f} GiB is available"
+            f"{job} needs about {size / 2**30:,.1f} GiB of memory; {available / 2**30:,.1f} GiB is free"
         )

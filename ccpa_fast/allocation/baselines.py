@@ -20,7 +20,8 @@ def least_multiple(problem: Problem, shape: Array) -> Array:
     meter, received = problem.meter(), shape * problem.gain
 
     def feasible(scale: Array) -> Array:
-        return (meter(scale[:, None, None] * shape, problem.residual) >= problem.sinr).all(axis=(1, 2))
+        sinr = meter(scale[:, None, None] * shape, problem.residual)
+        return np.all(sinr >= problem.sinr, axis=(1, 2))
 
     low = (problem.sinr.max(axis=1) / np.maximum(received.mean(axis=2), 1e-100)).max(axis=1)
     high = DYNAMIC_RANGE**2 / np.maximum(received.max(axis=(1, 2)), 1e-100)
@@ -46,7 +47,7 @@ def equal_power(problem: Problem) -> Array:
 def zero_forcing(problem: Problem) -> Array:
     gain = (np.abs(separated(problem.response)) ** 2).sum(axis=2)
     x = np.zeros(gain.shape)
-    for user in np.flatnonzero(problem.sinr.any(axis=(0, 1))):
+    for user in problem.active_users:
         x[:, user] = load_alone(problem.alone(user, gain[:, user])).x[:, 0]
     x[np.isnan(x).any(axis=(1, 2))] = np.nan
     return x
@@ -59,7 +60,7 @@ def orthogonal_search_fits(users: int, bins: int) -> bool:
 def require_searchable(users: int, bins: int) -> None:
     if not orthogonal_search_fits(users, bins):
         raise ValueError(
-            f"oes tries every subset of bins, and takes at most {_OES_MAX_BINS} bins with users * 2^bins up to "
+            f"oes tries every subset of bins, so it takes at most {_OES_MAX_BINS}, with users * 2^bins up to "
             f"{_OES_MAX_LOADINGS:,}; this channel has {users} users and {bins} bins"
         )
 
@@ -71,7 +72,7 @@ def best_orthogonal(problem: Problem) -> Array:
     sizes, x = members.sum(axis=1), np.full(problem.gain.shape, np.nan)
     for draw in np.flatnonzero(problem.least_bins.sum(axis=1) <= bins):
         least, loadings = problem.least_bins[draw], np.zeros((users, 2**bins, bins))
-        for user in np.flatnonzero(least):
+        for user in np.flatnonzero(least).tolist():
             most = bins - least.sum() + least[user]
             subsets = np.flatnonzero((sizes >= (least[user] if users > 1 else bins)) & (sizes <= most))
             copies = problem.alone(user, problem.gain[:, user])[np.full(len(subsets), draw)]

@@ -19,7 +19,7 @@ def interference_free(problem: Problem) -> Array:
     """(draws, users): the dual value of each user's convex problem alone, as a bound on its sum(x)."""
     least = np.zeros(problem.cost.shape)
     unlimited = replace(problem, cap=np.full(least.shape, np.inf))
-    for user in np.flatnonzero(problem.sinr.any(axis=(0, 1))):
+    for user in problem.active_users:
         alone = unlimited.alone(user, problem.gain[:, user])
         solution = load_alone(alone)
         solved = np.flatnonzero(solution.feasible)

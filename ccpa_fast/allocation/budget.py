@@ -69,7 +69,7 @@ def allocate_for_iterations(
     weights: ArrayLike | None = None,
     mask: ArrayLike | None = None,
 ) -> Allocation:
-    """The least power whose predicted trajectory gives every user its two MI targets at iteration `iterations`.
+    """The least power whose predicted trajectory gives every user both MI targets within `iterations`.
 
     Users' gaps play no part. At every iteration the equalizer gives `margin` more MI than the path
     needs, which protects short frames; see `calibrate_margin`. The limits are those of `allocate`.
@@ -97,3 +97,25 @@ def allocate_batch_for_iterations(
     limits = Limits.checked(response.shape[1], response.shape[3], max_power, weights, mask)
     budget = _Budget.checked(users, iterations, margin, limits)
     return in_chunks(lambda part: budget.run(response[part], noise[part]), response, noise, "newton", threads)
+
+
+def allocate_at_best_gap(
+    channels: Channel, users: Sequence[User], iterations: int, threads: int | None = None
+) -> BatchAllocation:
+    """The rival from the paper: 11 diagonal samples, at the smallest common gap that meets the budget.
+
+    For one iteration the paper has the linear receiver, which is also the best path.
+    """
+    if iterations == 1:
+        return allocate_batch_for_iterations(channels, users, 1, threads=threads)
+    response, noise = batch(channels)
+    limits = Limits.checked(channels.users, channels.bins)
+    search = _Budget.checked(users, iterations, 0.0, limits).search
+
+    def run(part: slice) -> Outcome:
+        targets = search.targets(search.ramp(1))
+        problem = Problem.scaled(response[part], noise[part], limits, *targets)
+        x = search.cheaper_diagonal(problem, np.full(len(problem), np.inf))
+        return Outcome(problem, Solution.of(problem, x), np.full(len(problem), "", object))
+
+    return in_chunks(run, response, noise, "newton", threads)

@@ -49,7 +49,7 @@ class ConvexStep:
         )
 
     def set_filters(self, x: Array) -> None:
-        """Fix the MMSE filters of `x` (users, bins). They have unit norm, since they vanish with a bin's power."""
+        """Fix the MMSE filters of `x` (users, bins). Unit norm keeps them from vanishing with the power."""
         response, residual = self._problem.response[0], self._problem.residual[0]
         covariance = np.einsum("pu,un,uan,ubn->pnab", residual, x, response, response.conj(), optimize=True)
         filters = np.linalg.solve(covariance + np.eye(response.shape[1]), response.transpose(2, 1, 0)[None])

@@ -39,7 +39,8 @@ def _by_counting(usable: Array, dimensions: Array, constraints: Constraints) -> 
     _first_reason(
         reasons,
         (load > 0) & (load >= room),
-        "at point {} the users' xi * delta sum to {:.3f}, and no powers reach the number of independent antennas, {:.3g}",
+        "at point {} the users' xi * delta sum to {:.3f}, "
+        "and no powers reach the number of independent antennas, {:.3g}",
         load,
         room,
     )

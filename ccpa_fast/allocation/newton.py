@@ -49,9 +49,8 @@ def cold_start(problem: Problem) -> Array:
 def lifted(problem: Problem, x: Array, barrier: float = WARM) -> Array:
     """`x` moved off the boundary, so that idle bins can come into use."""
     level = x.mean(axis=2, keepdims=True)
-    return (x + barrier * np.where(level > 0, level, flat_start(problem))) * problem.sinr.any(axis=1)[
-        :, :, None
-    ]
+    active = problem.sinr.max(axis=1)[:, :, None] > 0
+    return (x + barrier * np.where(level > 0, level, flat_start(problem))) * active
 
 
 def _outdo_baselines(problem: Problem, best: Solution, descend: InteriorPoint) -> None:

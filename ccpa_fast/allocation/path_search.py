@@ -77,7 +77,7 @@ class PathSearch:
                 problem[found], descend, path[found], best[found], _BARRIERS
             )
         # With many iterations the paper's design is nearly optimal, and the descent may stop short of it.
-        x = self._cheaper_diagonal(problem, problem.objective(best.x))
+        x = self.cheaper_diagonal(problem, problem.objective(best.x))
         if len(beaten := np.flatnonzero(~np.isnan(x[:, 0, 0]))):
             part = problem[beaten]
             path[beaten] = _as_path(self._trajectory(part, x[beaten])[:, :-1])
@@ -100,7 +100,7 @@ class PathSearch:
                 )
         return path, best
 
-    def _cheaper_diagonal(self, problem: Problem, cost: Array) -> Array:
+    def cheaper_diagonal(self, problem: Problem, cost: Array) -> Array:
         """The paper's design at the smallest common gap that meets the budget, if below `cost`; else NaN."""
         transfer = self.transfer
         prior = np.linspace(0, transfer.decoder_target, _DIAGONAL_POINTS)

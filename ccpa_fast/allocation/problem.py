@@ -38,7 +38,7 @@ class Problem:
         peak[peak == 0] = 1
         with np.errstate(over="ignore", under="ignore", divide="ignore"):
             unit = (np.sqrt(noise_variance)[:, None] / peak) ** 2
-        if not (1 / _UNIT_RANGE < unit.min() and unit.max() < _UNIT_RANGE):
+        if not (unit.min() > 1 / _UNIT_RANGE and unit.max() < _UNIT_RANGE):
             raise ValueError(
                 "the channel's gains and noise_variance are too far apart for powers in floating point"
             )
@@ -61,6 +61,10 @@ class Problem:
     @property
     def bins(self) -> int:
         return int(self.response.shape[-1])
+
+    @property
+    def active_users(self) -> list[int]:
+        return np.flatnonzero(self.sinr.any(axis=(0, 1))).tolist()
 
     @cached_property
     def gain(self) -> Array:

@@ -48,12 +48,16 @@ def feasible_start(problem: Problem) -> Array:
 
 def descend(problem: Problem, x: Array, method: str, chain: list[str]) -> Descent:
     """From a feasible `x`. Every iterate is rescaled onto the true constraints, so each is feasible."""
-    _limits.require_memory(method, _BYTES_PER_CONE * np.count_nonzero(problem.sinr) * (x.size + problem.bins))
+    _limits.require_memory(
+        method, _BYTES_PER_CONE * int(np.count_nonzero(problem.sinr)) * (x.size + problem.bins)
+    )
 
     def total(x: Array) -> float:
         return float((problem.unit[:, :, None] * x).sum())
 
-    history, inner_steps, used = [total(x)], [], []
+    history = [total(x)]
+    inner_steps: list[int] = []
+    used: list[str] = []
     with _cvxpy_lock:
         step, converged, point = ConvexStep(problem, method), False, x
         while not converged and len(inner_steps) < _MAX_OUTER:

@@ -22,7 +22,9 @@ _log = logging.getLogger(__name__)
 def _source_hash() -> str:
     """Of all the code that a measurement runs, so that no table outlives a change to it."""
     package = Path(__file__).parents[1]
-    sources = [path.read_bytes() for layer in ("link", "exit") for path in sorted(package.glob(f"{layer}/*.py"))]
+    sources = [
+        path.read_bytes() for layer in ("link", "exit") for path in sorted(package.glob(f"{layer}/*.py"))
+    ]
     return hashlib.sha256(b"".join(sources)).hexdigest() + SOURCE_HASH
 
 

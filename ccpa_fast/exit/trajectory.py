@@ -85,7 +85,7 @@ def equalizer_transfer(
     receiver: str = "mmse",
     qam_model: str = "exact",
 ) -> Array:
-    """The equalizer's EXIT function: each user's MI (..., users), given all users' `prior_mi` (..., users)."""
+    """The equalizer's EXIT function: each user's MI, given all users' `prior_mi`; both (..., users)."""
     prior = mi_array("prior_mi", prior_mi)
     meter, powers, transfer = _prepare(channel, power, users, receiver, qam_model)
     if prior.ndim == 0 or prior.shape[-1] != powers.shape[1]:

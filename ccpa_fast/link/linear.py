@@ -23,7 +23,8 @@ def mmse_filter(received: ArrayLike, matrices: ArrayLike, noise_variance: float)
     noise_variance = _checks.number("noise_variance", noise_variance, low=0)
     if gains.ndim < 2 or gains.shape[:-1] != samples.shape:
         raise ValueError(
-            f"received (..., antennas) and matrices (..., antennas, users) do not match: {samples.shape}, {gains.shape}"
+            f"received (..., antennas) and matrices (..., antennas, users) do not match: "
+            f"{samples.shape}, {gains.shape}"
         )
     antennas, users = gains.shape[-2:]
     _limits.dimensions(users, antennas, 1)

@@ -5,10 +5,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from .. import _checks
-
 from ..exit.jfunction import J
 from ..exit.trajectory import opened
 from ..exit.transfer import Transfer
@@ -89,21 +86,20 @@ class _Trials:
         """Why the target was missed at the largest margin."""
         users, rate = self.scenario.users, self.rate(counts)
         if not rate.value > self.target:
-            return f"{counts.frames:,} frames cannot show a rate of {self.target:g} (they give {rate}): raise max_frames"
-        for label, user, mi in zip(
-            labels(users), users, opened(Transfer(users).final_mi, margin), strict=True
-        ):
+            return f"{counts.frames:,} frames give {rate} for a target of {self.target:g}: raise max_frames"
+        final_mi = opened(Transfer(users).final_mi, margin)
+        for label, user, mi in zip(labels(users), users, final_mi, strict=True):
             code = user.link_code
-            ebn0_db = 10 * np.log10(J.variance(mi) / 8 * coded_length(code) / code.info_bits)
+            ebn0_db = 10 * math.log10(J.variance(mi) / 8 * coded_length(code) / code.info_bits)
             frames = min(4 * counts.frames, self._max_frames)
             floor = getattr(simulate_awgn(code, ebn0_db, frames, threads=self._workers), self.kind)
             if floor.value > self.target / 2:
                 return (
-                    f"the code's error floor puts the target out of reach: with all interference gone and an MI of "
-                    f"{mi:.3f}, {label}'s code alone has a {self.kind.upper()} of {floor}. "
+                    f"the code's error floor puts the target out of reach: with no interference and "
+                    f"an MI of {mi:.3f}, {label}'s code alone has a {self.kind.upper()} of {floor}. "
                     "Use a stronger code, a spread interleaver or a higher equalizer_mi"
                 )
-        return f"at a margin of {margin:g} the {self.kind.upper()} is still {rate}: allow more margin or more iterations"
+        return f"the {self.kind.upper()} is {rate} at margin {margin:g}: allow more margin or iterations"
 
 
 def calibrate_margin(
@@ -122,7 +118,7 @@ def calibrate_margin(
     """The least `margin` of `allocate_for_iterations` with which every user meets a `fer` or a `ber`.
 
     A margin meets the target when the upper end of the 95 % interval does. The one that the search
-    finds is confirmed on fresh frames, and raised until it holds there. Each trial takes at most `max_frames`.
+    finds is confirmed on fresh frames, and raised until it holds there. A trial takes `max_frames` at most.
     """
     if (fer is None) == (ber is None):
         raise ValueError("give one target: fer or ber")

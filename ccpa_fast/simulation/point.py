@@ -106,7 +106,7 @@ class Point:
     def count(
         self, counts: Counts, max_frames: int, frame_errors: int | None, executor: Executor | None = None
     ) -> Generator[Counts, None, None]:
-        """Go on from `counts`, yielding after each task. The stop falls on an exact frame, however tasks are cut."""
+        """Go on from `counts`, yielding after each task. It stops on an exact frame, however tasks fall."""
         goal, size = frame_errors or max_frames + 1, self._task_frames
         if counts.failed_frames >= goal:
             return

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks, _limits
+from .._files import PathLike
 from ..allocation.api import METHODS, allocate, allocate_batch
 from ..allocation.budget import MAX_BUDGET, allocate_batch_for_iterations, allocate_for_iterations
 from ..allocation.limits import Limits
@@ -19,6 +20,7 @@ from ..link.channel import Channel, Fading
 from ..link.user import User, user_list
 
 _DEFAULT_ITERATIONS = 8
+_FADING_SAMPLE = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +126,19 @@ class Scenario:
         )
         self.limits()
 
+    @classmethod
+    def load(cls, path: PathLike) -> "Scenario":
+        """Read a TOML file; see ``docs/scenarios.md``."""
+        from ..io.scenario_files import read_scenario  # `io` is built on this module
+
+        return read_scenario(path).scenario
+
+    def draws(self) -> Channel:
+        """The channel, or under fading the draws of the first ten frames."""
+        return (
+            self.channel.draw(self.seed, _FADING_SAMPLE) if isinstance(self.channel, Fading) else self.channel
+        )
+
     def limits(self) -> Limits:
         return Limits.checked(self.channel.users, self.channel.bins, **self.design._limits)
 
@@ -138,3 +153,9 @@ class Scenario:
     @property
     def power_scale(self) -> float:
         return float(np.power(10.0, self.snr_offset_db / 10))
+
+
+def checked_scenario(scenario: Scenario) -> Scenario:
+    if not isinstance(scenario, Scenario):
+        raise ValueError(f"scenario must be a Scenario, not {type(scenario).__name__}")
+    return scenario

@@ -15,7 +15,7 @@ from .counts import Counts
 from .fingerprint import describe, key_of
 from .frames import link_threads
 from .point import Point
-from .scenario import Scenario
+from .scenario import Scenario, checked_scenario
 
 _OF_USERS = ("equalizer_mi", "decoder_mi", "gap")
 _OF_DESIGN = ("points", "method", "iterations", "margin")
@@ -64,7 +64,7 @@ def sweep(
     executor: Executor | None = None,
     progress: Callable[[int, Counts, float], object] | None = None,
 ) -> Sweep:
-    """Simulate `scenario` at each of `values`, until `frame_errors` frames have failed or `max_frames` are done.
+    """Simulate `scenario` at each of `values`, until `frame_errors` frames fail or `max_frames` are done.
 
     over: "snr_offset_db"; every user's "equalizer_mi" (or "target"), "decoder_mi" or "gap"; or the
         design's "points", "method", "iterations" or "margin".
@@ -74,8 +74,7 @@ def sweep(
 
     The counts depend on the scenario's seed, and not on the workers or on interruptions.
     """
-    if not isinstance(scenario, Scenario):
-        raise ValueError(f"scenario must be a Scenario, not {type(scenario).__name__}")
+    scenario = checked_scenario(scenario)
     over = _checks.choice("sweep parameter", over, [*PARAMETERS, *_ALIASES])
     over = _ALIASES.get(over, over)
     if isinstance(values, str) or not isinstance(values, Iterable) or not (values := list(values)):

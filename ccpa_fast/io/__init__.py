@@ -1,0 +1,1 @@
+"""Files: scenarios, channels, curves and results."""

@@ -1,0 +1,158 @@
+"""Results as MATLAB, NumPy and CSV files."""
+
+import io
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._files import PathLike, write_atomically
+from ..allocation.result import Allocation, BatchAllocation
+from ..exit.curve import ExitCurve
+from ..exit.trajectory import Trajectory
+from ..link.channel import Channel
+from ..simulation.intervals import Estimate
+from ..simulation.result import Result
+from ..simulation.simulate import Simulation
+from ..simulation.sweep import Sweep
+from .records import Record, csv_bytes
+from .result_files import result_bytes
+
+FORMAT_VERSION = 1
+SUFFIXES = (".mat", ".npz", ".csv")
+Exportable: TypeAlias = (
+    Result | Sweep | Simulation | Allocation | BatchAllocation | Trajectory | ExitCurve | Channel
+)
+
+
+def export(result: Exportable, path: PathLike) -> None:
+    """Write a result, channel or curve as .mat, .npz or .csv, whole or not at all. See ``docs/files.md``.
+
+    A `Result` can also be written as .json, which `Result.load` reads.
+    """
+    write_atomically({Path(path): exported(result, Path(path).suffix.lower())})
+
+
+def exported(result: Exportable, suffix: str) -> bytes:
+    if not isinstance(result, Exportable):
+        raise ValueError(f"a {type(result).__name__} cannot be exported")
+    if suffix == ".json" and isinstance(result, Result):
+        return result_bytes(result)
+    if suffix not in SUFFIXES:
+        raise ValueError(f"the file's name must end in one of {', '.join(SUFFIXES)}, not {suffix!r}")
+    if suffix == ".csv":
+        return csv_bytes(_records(result))
+    arrays, buffer = {"format_version": FORMAT_VERSION, **_arrays(result)}, io.BytesIO()
+    if suffix == ".npz":
+        np.savez_compressed(buffer, **arrays)
+    else:
+        import scipy.io
+
+        # Lists of text become cell arrays: a character matrix would pad them.
+        cells = {name: a.astype(object) for name, a in arrays.items() if np.ndim(a) and a.dtype.kind == "U"}
+        scipy.io.savemat(buffer, arrays | cells, do_compression=True, long_field_names=True)
+    return buffer.getvalue()
+
+
+def _arrays(result: Exportable) -> dict[str, Any]:
+    if isinstance(result, Sweep):
+        records, shape = list(_records(result)), (len(result.points), len(result.users))
+        columns = {name: np.reshape([record[name] for record in records], shape) for name in records[0]}
+        return {"over": result.over, **columns}
+    arrays: dict[str, Any] = {}
+    for name, value in vars(result).items():
+        if isinstance(value, Trajectory):
+            arrays |= vars(value)
+        elif isinstance(value, dict):
+            arrays[name] = np.array(json.dumps(value))
+        elif value is not None:
+            array = np.asarray(value)
+            arrays[name] = array.astype(str) if array.dtype == object else array
+    return arrays
+
+
+def _interval(name: str, estimate: Estimate) -> Record:
+    return {name: estimate.value, f"{name}_low": estimate.low, f"{name}_high": estimate.high}
+
+
+def _records(result: Exportable) -> Iterator[Record]:
+    if isinstance(result, Channel):
+        names = ("draw", "user", "antenna", "bin")[-result.response.ndim :]
+        for index, value in np.ndenumerate(result.response):
+            yield dict(zip(names, index, strict=True)) | {"real": value.real, "imag": value.imag}
+    elif isinstance(result, ExitCurve):
+        for pair in zip(result.input_mi, result.output_mi, strict=True):
+            yield dict(zip(("input_mi", "output_mi"), pair, strict=True))
+    elif isinstance(result, Allocation):
+        for (user, index), power in np.ndenumerate(result.power):
+            yield {
+                "user": user,
+                "bin": index,
+                "power": power,
+                "snr_db": result.snr_db,
+                "status": result.status,
+            }
+    elif isinstance(result, BatchAllocation):
+        for (draw, user, index), power in np.ndenumerate(result.power):
+            outcome = {"snr_db": result.snr_db[draw], "status": result.status[draw]}
+            yield {"draw": draw, "user": user, "bin": index, "power": power, **outcome}
+    elif isinstance(result, Trajectory | Simulation):
+        yield from _iteration_records(result)
+    elif isinstance(result, Sweep):
+        yield from _sweep_records(result)
+    else:
+        yield from _draw_records(result)
+
+
+def _iteration_records(result: Trajectory | Simulation) -> Iterator[Record]:
+    path = result.trajectory if isinstance(result, Simulation) else result
+    for step, user in np.ndindex(path.equalizer_mi.shape):
+        record = {"iteration": step + 1, "user": user} | {
+            name: mi[step, user] for name, mi in vars(path).items()
+        }
+        if isinstance(result, Simulation):
+            record |= {"frames": result.frames, "bit_errors": result.bit_errors[step, user]}
+            record |= _interval("ber", result.ber_estimate(user, step))
+            record |= _interval("fer", result.fer_estimate(user, step))
+        yield record
+
+
+def _sweep_records(result: Sweep) -> Iterator[Record]:
+    for point in result.points:
+        counts = point.counts
+        for user, label in enumerate(result.users):
+            yield {
+                result.over: point.value,
+                "user": label,
+                "frames": counts.frames,
+                "bit_errors": counts.bit_errors[user],
+                "frame_errors": counts.frame_errors[user],
+                **_interval("ber", counts.ber(user)),
+                **_interval("fer", counts.fer(user)),
+                **_interval("mean_snr_db", counts.mean_snr_db),
+                **_interval("mean_iterations", counts.mean_iterations),
+                **_interval("infeasible_share", counts.infeasible_share),
+                "key": point.key,
+            }
+
+
+def _draw_records(result: Result) -> Iterator[Record]:
+    for draw, user in np.ndindex(result.power.shape[:2]):
+        yield {
+            "draw": draw,
+            "user": result.users[user],
+            "status": result.status[draw],
+            "snr_db": result.snr_db[draw],
+            "target_equalizer_mi": result.target_equalizer_mi[user],
+            "predicted_equalizer_mi": result.predicted_equalizer_mi[draw, -1, user],
+            "measured_equalizer_mi": result.measured_equalizer_mi[draw, -1, user],
+            "target_decoder_mi": result.target_decoder_mi[user],
+            "predicted_decoder_mi": result.predicted_decoder_mi[draw, -1, user],
+            "measured_decoder_mi": result.measured_decoder_mi[draw, -1, user],
+            "iterations_to_target": result.iterations_to_target[draw, user],
+            **_interval("ber", result.ber(user, draw)),
+            **_interval("fer", result.fer(user, draw)),
+            **{f"power_{index}": power for index, power in enumerate(result.power[draw, user])},
+        }
