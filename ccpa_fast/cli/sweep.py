@@ -1,0 +1,122 @@
+"""`ccpa sweep`."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from ..io.export import exported
+from ..simulation.counts import Counts
+from ..simulation.scenario import Scenario
+from ..simulation.sweep import Sweep, sweep
+from . import output, terminal
+from .run import headline
+from .terminal import number
+
+_DEFAULT_OFFSETS_DB = (-1.5, -1.25, -1.0, -0.75, -0.5, -0.25, 0.0)
+_CONNECT_SECONDS = 10
+_WORKER_SECONDS = 120
+
+
+def parse_values(text: str) -> list[float | int | str]:
+    def parsed(word: str) -> float | int | str:
+        for kind in (int, float):
+            with contextlib.suppress(ValueError):
+                return kind(word)
+        return word
+
+    return [parsed(word) for word in text.replace(",", " ").split()]
+
+
+@contextlib.contextmanager
+def _workers(scheduler: str | None, threads: int | None) -> Iterator[dict[str, Any]]:
+    if scheduler is None:
+        yield {"threads": threads}
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError("--scheduler needs Dask: install ccpa-fast with the extra 'dask'") from None
+    with Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False) as client:
+        client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        yield {
+            "executor": client.get_executor(pure=False),
+            "threads": threads or sum(client.nthreads().values()),
+        }
+
+
+def sweep_command(
+    scenario: Scenario,
+    settings: dict[str, Any],
+    out: Path,
+    suffixes: list[str],
+    threads: int | None,
+    scheduler: str | None,
+) -> None:
+    if "over" in settings and "values" not in settings:
+        raise ValueError(f"a sweep over {settings['over']} needs values: in [sweep], or with --values")
+    settings = {"over": "snr_offset_db", "values": _DEFAULT_OFFSETS_DB, **settings}
+    with _workers(scheduler, threads) as workers, terminal.progress("Sweeping") as update:
+
+        def report(index: int, counts: Counts, share: float) -> None:
+            values = settings["values"]
+            state = f"{counts.frames:,} frames, {counts.failed_frames} failed"
+            update((index + share) / len(values), f"{settings['over']} {values[index]}: {state}")
+
+        try:
+            result = sweep(scenario, **settings, **workers, store=out / "counts", progress=report)
+        except OSError as error:
+            raise OSError(
+                f"{error}. The counts saved so far are kept, and the same command goes on"
+            ) from None
+    files = {f"sweep{suffix}": exported(result, suffix) for suffix in (".csv", *suffixes)}
+    files["sweep.png"] = output.png(_picture(scenario, result))
+    _report(scenario, result)
+    output.write(out, files)
+
+
+def _report(scenario: Scenario, result: Sweep) -> None:
+    terminal.say(headline(scenario))
+    rows = []
+    for point in result.points:
+        counts = point.counts
+        shared = [str(point.value), f"{counts.frames:,}", number(counts.infeasible_share.value, ".1%")]
+        shared += [number(counts.mean_snr_db.value, ".2f"), number(counts.mean_iterations.value, ".2f")]
+        for user, label in enumerate(result.users):
+            rows.append(
+                [
+                    *(cell * (user == 0) for cell in shared),
+                    label,
+                    str(counts.ber(user)),
+                    str(counts.fer(user)),
+                ]
+            )
+    columns = (
+        result.over,
+        "frames",
+        "infeasible",
+        "SNR (dB)",
+        "iterations",
+        "user",
+        "BER (95 %)",
+        "FER (95 %)",
+    )
+    terminal.table(columns, rows, left=(0, 5))
+    for point in result.points:
+        if point.obstacle:
+            terminal.warn(f"{result.over} {point.value}: nothing was sent, because {point.obstacle}")
+
+
+def _picture(scenario: Scenario, result: Sweep) -> Any:
+    from .. import plots
+
+    quantities = ["ber", "fer", "mean_snr_db", "mean_iterations"]
+    quantities += ["infeasible_share"] * any(point.counts.infeasible for point in result.points)
+    columns = (len(quantities) + 1) // 2
+    figure = output.new_figure(5 * columns, 7.5, headline(scenario))
+    first = figure.add_subplot(2, columns, 1)
+    for place, quantity in enumerate(quantities, 1):
+        plots.sweep(
+            result, quantity, first if place == 1 else figure.add_subplot(2, columns, place, sharex=first)
+        )
+    return figure
