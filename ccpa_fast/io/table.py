@@ -36,7 +36,7 @@ def _is_number(cell: str) -> bool:
 
 def _split(line: str, separator: str) -> list[str]:
     if separator == " ":
-        return line.split()
+        return re.sub(r"^([#%])\s+", r"\1", line).split()  # as in a header from numpy.savetxt
     return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
 
 

@@ -91,7 +91,7 @@ def simulate_awgn(
         bit_errors += int(errors.sum())
         frame_errors += int(np.count_nonzero(errors))
         squares += int(errors @ errors)
-    ber = intervals.bit_error_rate(bit_errors, squares, frames, code.info_bits)
+    ber = intervals.bit_error_rate(bit_errors, squares, frame_errors, frames, code.info_bits)
     return AwgnSimulation(
         frames, bit_errors, frame_errors, ber, intervals.frame_error_rate(frame_errors, frames)
     )

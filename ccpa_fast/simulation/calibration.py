@@ -45,17 +45,15 @@ class _Trials:
             max_frames,
             workers,
         )
-        self._burst: float | None = None
+        self._burst = 0.0
 
     def rate(self, counts: Counts) -> Estimate:
         users = range(len(counts.info_bits))
-        sums = [
-            (counts.bit_errors[u], counts.squared_errors[u], counts.sent, counts.info_bits[u]) for u in users
-        ]
-        rates = [
-            counts.fer(u) if self.kind == "fer" else intervals.bit_error_rate(*sums[u], self._burst)
-            for u in users
-        ]
+        rates = [counts.fer(user) if self.kind == "fer" else counts.ber(user) for user in users]
+        for user in users if self.kind == "ber" and self._burst else ():
+            if not counts.bit_errors[user]:  # earlier trials have shown how long bursts are
+                share = min(self._burst / counts.info_bits[user], 1)
+                rates[user] = rates[user]._replace(high=rates[user].high * share)
         return max(rates, key=lambda rate: rate.high)
 
     def meets(self, counts: Counts) -> bool:

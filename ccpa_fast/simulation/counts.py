@@ -78,9 +78,8 @@ class Counts:
         return self.frames - self.infeasible
 
     def ber(self, user: int) -> Estimate:
-        return intervals.bit_error_rate(
-            self.bit_errors[user], self.squared_errors[user], self.sent, self.info_bits[user]
-        )
+        sums = self.bit_errors[user], self.squared_errors[user], self.frame_errors[user]
+        return intervals.bit_error_rate(*sums, self.sent, self.info_bits[user])
 
     def fer(self, user: int) -> Estimate:
         return intervals.frame_error_rate(self.frame_errors[user], self.sent)

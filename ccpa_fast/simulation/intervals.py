@@ -40,26 +40,24 @@ def frame_error_rate(errors: int, frames: int) -> Estimate:
     return share(errors, frames) if errors else share(0, frames)._replace(value=math.nan)
 
 
-def bit_error_rate(
-    errors: int, squares: int, frames: int, frame_bits: int, burst: float | None = None
-) -> Estimate:
-    """From the sum of the frames' error counts and of their `squares`.
+def bit_error_rate(errors: int, squares: int, failed: int, frames: int, frame_bits: int) -> Estimate:
+    """From the sums of the frames' error counts and of their `squares`, and the number that `failed`.
 
     The count is taken as a gamma variable with the frames' own variance. As in Fay and Feuer's
-    interval, the upper limit allows for one burst more than was seen. With no errors nothing is known
-    about bursts, so unless a `burst` length is given the bound is that of the frame error rate.
+    interval, the upper limit allows for one more burst, as long as the longest seen might be.
+    With no errors nothing is known about bursts, so the bound is that of the frame error rate.
     """
     if errors == 0:
-        bound = frame_error_rate(0, frames)
-        return bound._replace(high=bound.high * (burst or frame_bits) / frame_bits)
+        return frame_error_rate(0, frames)
     bits = frames * frame_bits
     scatter = (squares - errors**2 / frames) * frames / (frames - 1) if frames > 1 else squares
-    variance, typical = max(scatter, errors * (1 - errors / bits), 1e-9), squares / errors
+    variance = max(scatter, errors * (1 - errors / bits), 1e-9)
+    burst = min(3 * squares / errors - 2 * errors / failed, frame_bits)  # the mean, if all bursts are alike
 
     def quantile(mean: float, spread: float, level: float) -> float:
         return float(special.gammaincinv(mean**2 / spread, level) * spread / mean / bits)
 
-    high = quantile(errors + typical, variance + typical**2, 1 - _TAIL)
+    high = quantile(errors + burst, variance + burst**2, 1 - _TAIL)
     return Estimate(errors / bits, quantile(errors, variance, _TAIL), min(high, 1.0))
 
 

@@ -74,8 +74,7 @@ class Result:
 
     def ber(self, user: int, draw: int | None = None) -> Estimate:
         """After the last iteration, on one `draw` or on all."""
-        errors, squares, _, sent = self._sums(user, draw)
-        return intervals.bit_error_rate(errors, squares, sent, int(self.info_bits[user]))
+        return intervals.bit_error_rate(*self._sums(user, draw), int(self.info_bits[user]))
 
     def fer(self, user: int, draw: int | None = None) -> Estimate:
         return intervals.frame_error_rate(*self._sums(user, draw)[2:])

@@ -47,8 +47,9 @@ class Simulation:
         return self.frame_errors / self.frames
 
     def ber_estimate(self, user: int, iteration: int = -1) -> Estimate:
-        errors, squares = int(self.bit_errors[iteration, user]), int(self.squared_errors[iteration, user])
-        return intervals.bit_error_rate(errors, squares, self.frames, int(self.info_bits[user]))
+        counts = (self.bit_errors, self.squared_errors, self.frame_errors)
+        errors, squares, failed = (int(count[iteration, user]) for count in counts)
+        return intervals.bit_error_rate(errors, squares, failed, self.frames, int(self.info_bits[user]))
 
     def fer_estimate(self, user: int, iteration: int = -1) -> Estimate:
         return intervals.frame_error_rate(int(self.frame_errors[iteration, user]), self.frames)

@@ -26,8 +26,7 @@ def seed_lanes(seed: int, first_frame: int, state: Array) -> None:
     """Set the uint32 `state` (4, frames) so that each lane depends on (seed, frame index) alone."""
     key = _mix(np.uint64(seed) + _GOLDEN)
     for lane in range(state.shape[1]):
-        frame = _mix(np.uint64(first_frame + lane + 1) * _GOLDEN)
-        low = _mix(key ^ frame)
+        low = _mix(key + np.uint64(first_frame + lane + 1) * _GOLDEN)
         high = _mix(low + key + _GOLDEN)
         state[0, lane], state[1, lane] = low, low >> np.uint64(32)
         state[2, lane], state[3, lane] = high, high >> np.uint64(32)

@@ -1,0 +1,111 @@
+import csv
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.io
+from matplotlib.figure import Figure
+from numpy.testing import assert_array_equal
+
+import ccpa_fast as cf
+from ccpa_fast import plots
+from ccpa_fast.simulation.fingerprint import describe, key_of
+
+DATA = Path(__file__).parents[1] / "data"
+NAMES = ("=SUM(A1)", r"_$\oops$ Köln")
+
+
+@pytest.fixture(scope="module")
+def scenario(users):
+    response = cf.Channel.rayleigh(draws=2).response.copy()
+    response[1, 0] = 0
+    return cf.Scenario(
+        cf.Channel(response), [replace(u, name=name) for u, name in zip(users, NAMES, strict=True)]
+    )
+
+
+@pytest.fixture(scope="module")
+def result(scenario):
+    return cf.run(scenario, frames=16)
+
+
+def test_a_result_survives_json(result, tmp_path):
+    cf.export(result, tmp_path / "r.json")
+    loaded = cf.Result.load(tmp_path / "r.json")
+    assert loaded.status == ("solved", "infeasible")
+    assert "draw 1, no powers: user 1 has no gain" in loaded.warnings[-1]
+    for name, value in vars(result).items():
+        assert_array_equal(getattr(loaded, name), value, strict=True)
+
+
+def test_stored_version_1_opens_whole(tmp_path):
+    cf.export(cf.Result.load(DATA / "result-v1.json"), tmp_path / "again.json")
+    assert json.loads((tmp_path / "again.json").read_text()) == json.loads(
+        (DATA / "result-v1.json").read_text()
+    )
+    stored, counts = (
+        json.loads((DATA / "counts-v1.json").read_text()),
+        cf.Counts.load(DATA / "counts-v1.json"),
+    )
+    assert json.loads(json.dumps(vars(counts))) == stored["counts"]
+    scenario = replace(cf.Scenario.load(DATA / "scenario-v1.toml"), snr_offset_db=-1.0)
+    described = describe(scenario) | {"early_stop": True}
+    described["channel"]["sha256"] = stored["scenario"]["channel"]["sha256"]  # exp() rounds by machine
+    assert key_of(described) == key_of(stored["scenario"])
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"), [('"version": 1', '"version": 2', "newer"), ('"power"', '"x"', "damaged")]
+)
+def test_an_unreadable_result_is_named(old, new, message, tmp_path):
+    (tmp_path / "r.json").write_text((DATA / "result-v1.json").read_text().replace(old, new, 1))
+    with pytest.raises(ValueError, match=message):
+        cf.Result.load(tmp_path / "r.json")
+
+
+def test_every_kind_of_result_exports_in_every_format(
+    scenario, result, channel, constraints, power, tmp_path
+):
+    allocation, batch = cf.allocate(channel, constraints), cf.allocate_batch(scenario.channel, constraints)
+    simulation, swept = (
+        cf.simulate(channel, power, scenario.users, 4),
+        cf.sweep(scenario, "method", ["ep"], max_frames=8),
+    )
+    for each, name, values in (
+        (result, "snr_db", result.snr_db),
+        (allocation, "power", allocation.power),
+        (batch, "power", batch.power),
+        (simulation, "bit_errors", simulation.bit_errors),
+        (simulation.trajectory, "decoder_mi", simulation.trajectory.decoder_mi),
+        (swept, "infeasible_share", [[0.5, 0.5]]),
+    ):
+        for suffix in ("mat", "npz", "csv"):
+            cf.export(each, tmp_path / f"a.{suffix}")
+        with np.load(tmp_path / "a.npz", allow_pickle=False) as archive:
+            assert_array_equal(dict(archive)[name], values)
+        assert_array_equal(scipy.io.loadmat(tmp_path / "a.mat")[name].ravel(), np.ravel(values))
+        rows = list(csv.DictReader((tmp_path / "a.csv").read_text(encoding="utf-8-sig").splitlines()))
+        assert_array_equal(
+            [float(row[name] or "nan") for row in rows][:: 1 + (each is result)], np.ravel(values)
+        )
+    assert [row["user"] for row in rows] == ["'=SUM(A1)", NAMES[1]]
+    with pytest.raises(ValueError, match=r"\.mat"):
+        cf.export(result, tmp_path / "a.xlsx")
+
+
+def test_plots_draw_on_the_given_axes_and_keep_names_plain(scenario, channel, power):
+    figure, users = Figure(), scenario.users
+    axes = figure.subplots(1, 5)
+    assert plots.power(channel, power, users, ax=axes[0]) is axes[0]
+    assert_array_equal([bar.get_height() for bar in axes[0].patches], power.ravel())
+    plots.exit_chart(channel, power, users, cf.predict(channel, power, users), ax=axes[1])
+    plots.sweep(cf.sweep(scenario, "snr_offset_db", [-3, 3], max_frames=8), ax=axes[2])
+    plots.ccdf({NAMES[1]: cf.simulate_papr(power[0], "qpsk", 1000)}, ax=axes[3])
+    plots.iteration_budget(channel, users, [1, 3], ax=axes[4])
+    plots.exit_surface(channel, power, users, ax=figure.add_subplot(projection="3d"))
+    figure.draw_without_rendering()
+    assert [text.get_text() for text in axes[1].get_legend().get_texts()][:2] == list(NAMES)
+    ours, theirs = (line.get_ydata() for line in axes[4].lines)
+    assert ours[0] == theirs[0] > theirs[1] > ours[1]

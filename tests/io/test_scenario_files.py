@@ -1,0 +1,79 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import ccpa_fast as cf
+from ccpa_fast.simulation.fingerprint import describe
+
+TEXT = (Path(__file__).parents[1] / "data" / "scenario-v1.toml").read_text(encoding="utf-8")
+
+
+@pytest.fixture
+def load(tmp_path):
+    def saved_and_loaded(text, encoding="utf-8"):
+        (tmp_path / "a.toml").write_bytes(text.encode(encoding))
+        return cf.Scenario.load(tmp_path / "a.toml")
+
+    return saved_and_loaded
+
+
+def test_version_1(load):
+    users = [
+        cf.User(cf.RACode(500, iterations=5), "qpsk", 0.75, 0.999, 0.15),
+        cf.User(cf.RACode(1000, 4, 2, iterations=5), "16qam", 0.85, interleaver="spread"),
+    ]
+    channel = cf.Channel.tdl("eva", 2, 2, 12, seed=3, draws=2, noise_variance=0.5)
+    expected = cf.Scenario(
+        channel, users, cf.Design(points=5, weights=[2, 1]), iterations=6, snr_offset_db=0.25, seed=9
+    )
+    scenario = load(TEXT)
+    assert describe(scenario) == describe(expected)
+    assert (scenario.name, scenario.users[0].name) == ("Köln", "edge")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-32"])
+def test_files_as_people_save_them(encoding, load):
+    messy = ("My scenario\n\n" + TEXT).replace("16qam", "16-QAM").replace("\n", " \r\n")
+    assert describe(load(messy, encoding)) == describe(load(TEXT))
+
+
+def test_a_code_page_matters_only_in_values(load):
+    assert load("# Köln\nname = 'a'", "cp1252").name == "a"
+    with pytest.raises(ValueError, match="UTF-8"):
+        load(TEXT, "cp1252")
+
+
+def test_files_beside_the_scenario(load, tmp_path):
+    np.save(tmp_path / "h.npy", np.ones((1, 2, 4)))
+    (tmp_path / "curve.csv").write_text("0.3,0.2\n0.6,0.99995\n")
+    scenario = load("[channel]\nfile = 'h.npy'\nnoise_variance = 2\n[[users]]\ncurve = 'curve.csv'")
+    assert (scenario.channel.bins, scenario.channel.noise_variance) == (4, 2)
+    result = cf.run(scenario)
+    assert result.frames == 0
+    assert result.predicted_equalizer_mi[0, -1] >= 0.8
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[chanel]", "did you mean 'channel'"),
+        ("[[users]]\nequaliser_mi = 0.8", "user 1: did you mean 'equalizer_mi'"),
+        ("[design]\ngap = 0.1", r"belongs in \[\[users\]\]"),
+        ("bins = 8", r"belongs in \[channel\]"),
+        ("[[users]]\n[[users]]\nequalizer_mi = 1.5", "user 2: equalizer_mi"),
+        ("[[users]]\ngap = 0,1", "line 2.*decimals with a point"),
+        ("[users]\ngap = 0.1", r"\[\[users\]\]"),
+        ("[channel]\nusers = 3\n[[users]]", "3 users, but 1"),
+        ("[channel]\nnoise_variance = -1", "noise_variance"),
+        ("[channel]\nbins = '8'", "whole number"),
+        ("[channel]\nlayout = 'sionna'", "with a file"),
+        ("[channel]\nfading = true\nseed = 1", "drop seed"),
+        ("[design]\nmax_power = 'high'", "max_power"),
+        ("version = 2", "newer"),
+        ("hello", "no 'key = value'"),
+    ],
+)
+def test_bad_input(text, message, load):
+    with pytest.raises(ValueError, match=message):
+        load(text)

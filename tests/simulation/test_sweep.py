@@ -1,0 +1,147 @@
+import errno
+import json
+import os
+import time
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import ccpa_fast as cf
+
+SCENARIO = cf.Scenario(cf.Fading(), [cf.User(cf.RACode())] * 2, seed=3)
+
+
+def counts(scenario=SCENARIO, values=(-1.0,), **options):
+    options = {"max_frames": 900, "frame_errors": None} | options
+    return [point.counts for point in cf.sweep(scenario, "snr_offset_db", values, **options).points]
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return counts(threads=1)
+
+
+def test_counts_are_those_of_simulate(channel, users, power):
+    (swept,) = counts(cf.Scenario(channel, users, seed=4), max_frames=300, early_stop=False)
+    direct = cf.simulate(channel, power * 10**-0.1, users, 300, seed=4)
+    assert swept.bit_errors == tuple(direct.bit_errors[-1])
+    assert swept.frame_errors == tuple(direct.frame_errors[-1])
+
+
+def test_fading_allocates_for_each_draw(expected):
+    draws = cf.allocate_batch(SCENARIO.channel.draw(3, 900), cf.convergence_constraints(SCENARIO.users))
+    assert expected[0].mean_snr_db.value == pytest.approx(draws.snr_db.mean() - 1, abs=1e-5)
+
+
+def test_workers_do_not_change_the_counts_or_the_stop(expected):
+    with ThreadPoolExecutor(2) as pool:
+        assert counts(threads=3) == counts(executor=pool) == expected
+    stopped = counts(frame_errors=7, threads=1)
+    assert stopped == counts(frame_errors=7, threads=3) == counts(max_frames=stopped[0].frames)
+    assert stopped[0].failed_frames == 7
+
+
+def test_an_interrupted_or_extended_sweep_goes_on(expected, tmp_path):
+    def interrupt(index, so_far, share):
+        if so_far.frames > 300:
+            raise KeyboardInterrupt
+
+    counts(max_frames=37, store=tmp_path)
+    with pytest.raises(KeyboardInterrupt):
+        counts(store=tmp_path, progress=interrupt)
+    seen = []
+    assert (
+        counts(store=tmp_path, progress=lambda index, so_far, share: seen.append(so_far.frames)) == expected
+    )
+    assert 300 < seen[0] < 900
+
+
+def test_a_full_disk_loses_nothing(expected, tmp_path, monkeypatch):
+    def full(descriptor):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    before = counts(max_frames=300, store=tmp_path)
+    with monkeypatch.context() as patch, pytest.raises(OSError, match="No space"):
+        patch.setattr(os, "fsync", full)
+        counts(store=tmp_path)
+    assert [cf.Counts.load(path) for path in tmp_path.glob("*.json")] == before
+    assert counts(store=tmp_path) == expected
+
+
+def test_other_scenarios_and_second_runs_are_kept_out(tmp_path):
+    def second_run(*progress):
+        with pytest.raises(ValueError, match="another sweep"):
+            counts(max_frames=16, store=tmp_path)
+
+    counts(max_frames=16, store=tmp_path, progress=second_run)
+    (path,) = tmp_path.glob("*.json")
+    others = [
+        replace(SCENARIO, seed=4),
+        replace(SCENARIO, iterations=3),
+        replace(SCENARIO, channel=cf.Fading(taps=2)),
+        replace(SCENARIO, users=[cf.User(cf.RACode(), gap=0.2)] * 2),
+        replace(SCENARIO, design=cf.Design(weights=[1, 2])),
+    ]
+    for scenario in (*others, replace(SCENARIO, name="renamed")):
+        counts(scenario, max_frames=16, store=tmp_path)
+    assert len(list(tmp_path.glob("*.json"))) == 1 + len(others)
+    stored = json.loads(path.read_text())
+    for text, message in (("{", "damaged"), (json.dumps(stored | {"version": 2}), "newer")):
+        path.write_text(text)
+        with pytest.raises(ValueError, match=message):
+            counts(store=tmp_path)
+        assert path.read_text() == text
+
+
+@pytest.mark.parametrize(
+    ("over", "dear", "cheap"),
+    [
+        ("target", 0.95, 0.7),
+        ("gap", 0.2, 0.05),
+        ("points", 1, 5),
+        ("method", "zf", "newton"),
+        ("iterations", 2, 5),
+    ],
+)
+def test_each_parameter(over, dear, cheap):
+    points = cf.sweep(SCENARIO, over, [dear, cheap], max_frames=16).points
+    assert points[0].counts.mean_snr_db.value > points[1].counts.mean_snr_db.value + 0.3
+
+
+def test_infeasible_draws_are_counted_and_send_nothing():
+    (capped,) = counts(replace(SCENARIO, design=cf.Design(max_power=6)), max_frames=100)
+    assert 0.1 < capped.infeasible_share.value < 0.9
+    assert capped.sent == 100 - capped.infeasible
+    (point,) = cf.sweep(SCENARIO, "gap", [0.8], max_frames=100).points
+    assert "gap" in point.obstacle
+    assert np.isnan(point.counts.ber(0)).all()
+
+
+def test_memory_does_not_grow_with_the_frames(expected):
+    peaks = []
+    for frames in (600, 6000):
+        tracemalloc.start()
+        counts(max_frames=frames, threads=1)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 1.1 * peaks[0]
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_dask_cluster_that_loses_a_worker_gives_the_same_counts():
+    distributed = pytest.importorskip("distributed")
+    local = {"host": "127.0.0.1", "dashboard_address": None, "n_workers": 2, "threads_per_worker": 1}
+    with distributed.LocalCluster(**local) as cluster, distributed.Client(cluster) as client:
+        victims = [next(iter(client.run(os.getpid).values()))]
+
+        def kill(index, so_far, share):
+            if so_far.frames > 600 and victims:
+                os.kill(victims.pop(), 9)
+                time.sleep(0.1)
+
+        result = counts(max_frames=3000, executor=client.get_executor(pure=False), threads=2, progress=kill)
+    assert not victims
+    assert result == counts(max_frames=3000)
