@@ -1,5 +1,6 @@
 """The commands and their options."""
 
+import io
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -172,6 +173,8 @@ def paper(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the locale lacks must not cost the results
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="ccpa")
     except (ValueError, OSError, SolverError, MemoryError) as error:

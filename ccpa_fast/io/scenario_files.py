@@ -1,4 +1,4 @@
-"""Scenarios in TOML files. Every key is optional: an empty file is the built-in scenario."""
+"""Scenarios in TOML files. Every key is optional, and the defaults are the built-in scenario."""
 
 import dataclasses
 import re
@@ -67,31 +67,33 @@ def read_scenario(
 def _parse(path: Path) -> dict[str, Any]:
     if path.stat().st_size > _MAX_BYTES:
         raise ValueError(f"it is above the limit of {_MAX_BYTES:,} bytes for a scenario")
-    text = read_text(path)
-    lines = [re.sub(r"^\s+|\s+$", "", line) for line in text.split("\n")]  # pasted text has odd spaces
-    if lines and re.fullmatch(r"[^=\[#]+", lines[0]) and not _looks_like_a_key(lines[0]):
-        lines[0] = ""  # a title
+    # Pasted text has odd spaces.
+    lines = [re.sub(r"^(\w+)\s*=\s*", r"\1 = ", line.strip()) for line in read_text(path).split("\n")]
+    if _is_title(lines[0]):
+        lines[0] = ""
+    code_page = "it has letters in an unknown code page: save it as UTF-8"
     try:
         document = tomllib.loads("\n".join(lines))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         line = lines[int(found[1]) - 1] if (found := re.search(r"line (\d+)", str(error))) else ""
         hint = " Write decimals with a point." if re.search(r"=\s*-?\d+,\d", line) else ""
         hint = " Write paths with / or in single quotes." if "\\" in line else hint
-        raise ValueError(
-            f"it is not valid TOML: {error}{f' in {line[:80]!r}' if line else ''}.{hint}"
-        ) from None
+        fault = f"it is not valid TOML: {error}{f' in {line[:80]!r}' if line else ''}.{hint}"
+        raise ValueError(code_page if UNREADABLE in line else fault) from None
     if UNREADABLE in repr(document):
-        raise ValueError("it has letters in an unknown code page: save it as UTF-8")
-    if not document and any(line.strip() and not line.lstrip().startswith("#") for line in text.split("\n")):
-        raise ValueError("it has text, but no 'key = value' lines")
+        raise ValueError(code_page)
+    if not document:
+        raise ValueError("it has no 'key = value' lines")
     version = _checks.integer("version", document.get("version", 1))
     if version > FORMAT_VERSION:
         raise ValueError(f"it has format version {version}, which needs a newer ccpa-fast")
     return document
 
 
-def _looks_like_a_key(line: str) -> bool:
-    return re.split(r"[\s:]", line)[0] in ("version", "name") or line.endswith("]")
+def _is_title(line: str) -> bool:
+    """Free text, and not a key or a heading with a slip in it."""
+    keys = ("version", "name", *_fields(User), *(key for known in _SECTIONS.values() for key in known))
+    return not re.search(r"[=\[\]]", line) and re.split(r"[\s:]", line)[0] not in keys
 
 
 def _table(name: str, value: Any, keys: tuple[str, ...]) -> dict[str, Any]:

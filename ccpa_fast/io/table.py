@@ -20,18 +20,25 @@ _BYTES_PER_BYTE = 40
 _REAL = r"(?:\d+(?:[.,]\d+)*\.?|[.,]\d+)(?:e[+-]?\d+)?"
 _NUMBER = re.compile(rf"[+-]?{_REAL}(?:[+-](?:{_REAL})?j|j)?|[+-]?(?:nan|inf)", re.ASCII)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
-_SPELLINGS = str.maketrans({"\u2212": "-", "\u2013": "-", "(": None, ")": None, "*": None})
+_SPELLINGS = str.maketrans({"\u2212": "-", "\u2013": "-", "*": None, "\u00a0": None, "\u202f": None})
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z][A-Z/0]*[!?]?|#{3,}")
 
 _Row = tuple[int, list[str]]  # a line's number and its cells
 
 
 def _tidy(cell: str) -> str:
     text = re.sub(r"\s*([+-])\s*", r"\1", cell.lower().translate(_SPELLINGS).strip().lstrip("'"))
+    text = re.sub(r"^\(\s*(.*[ij])\s*\)$", r"\1", text)  # around a real number, brackets may mean minus
     return re.sub(r"\s*[ij]$", "j", text).replace("+-", "-")
 
 
 def _is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(_tidy(cell)) is not None
+
+
+def _is_comment(cells: list[str]) -> bool:
+    faulty_data = _SPREADSHEET_ERROR.fullmatch(cells[0]) and any(map(_is_number, cells))
+    return cells[0].startswith(("#", "%")) and not faulty_data
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -45,12 +52,11 @@ def _rows(text: str, decimal: str | None) -> list[_Row]:
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
     sample = [line for _, line in lines[-_SAMPLE_LINES:]]
 
-    def score(separator: str) -> int:
-        rows = [[cell for cell in _split(line, separator) if cell] for line in sample]
-        numbers = [sum(map(_is_number, cells)) for cells in rows]
-        return sum(count > 1 for count in numbers) + sum(
-            count == len(cells) > 1 for count, cells in zip(numbers, rows, strict=True)
-        )
+    def score(separator: str) -> tuple[int, int]:
+        rows = [_split(line, separator) for line in sample]
+        counts = [(sum(map(_is_number, cells)), sum(map(bool, cells))) for cells in rows]
+        numeric = sum((numbers > 1) + (numbers == filled > 1) for numbers, filled in counts)
+        return numeric, sum(len(cells) > 1 for cells in rows)
 
     quoted = '"' in text
     separator = max((s for s in _SEPARATORS if s != decimal or quoted), key=score)
@@ -61,6 +67,9 @@ def _rows(text: str, decimal: str | None) -> list[_Row]:
 def _decimal_mark(cells: list[tuple[int, str]]) -> str:
     marked = {mark: [(line, cell) for line, cell in cells if mark in cell] for mark in ".,"}
     advice = "say which is the decimal mark with the option decimal"
+    for mark, other in (".,", ",."):
+        if any(_GROUPED[other].fullmatch(cell.partition(mark)[0]) for _, cell in marked[mark]):
+            return mark
     if marked["."] and marked[","]:
         (first, dotted), (second, other) = marked["."][0], marked[","][0]
         raise ValueError(f"line {first} has {dotted!r} and line {second} has {other!r}: {advice}")
@@ -129,9 +138,9 @@ def read_table(path: Path, names: Mapping[str, tuple[str, ...]], decimal: str | 
     headed = [i for i, (_, row) in enumerate(rows[:_SAMPLE_LINES]) if sum(_key(c) in known for c in row) > 1]
     rows_above = headed[0] + 1 if headed else 0
     header = rows[rows_above - 1][1] if headed else []
-    rows = [
-        row for row in rows[rows_above:] if row[1] != header and not re.match(r"[#%](?!N/A|\w+!)", row[1][0])
-    ]
+    rows = [row for row in rows[rows_above:] if row[1] != header and not _is_comment(row[1])]
+    if headed and rows and not re.search(r"\d|nan|inf", "".join(rows[0][1]).lower()):
+        del rows[0]  # units
     if rows and not headed:
         first = _first_data_row(rows)
         header, rows = rows[first - 1][1] if first else [], rows[first:]

@@ -71,7 +71,7 @@ def test_run_says_what_happened(text, expected, ccpa):
     ],
 )
 def test_bad_input_gives_one_message_and_no_files(text, arguments, message, ccpa):
-    Path("a.toml").write_text(text)
+    Path("a.toml").write_text(f"version = 1\n{text}")
     np.save("nan.npy", np.full((2, 2, 8), np.nan))
     code, out, error = ccpa(*arguments, "a.toml")
     assert (code, out, error.count("\n")) == (1, "", 1)

@@ -79,6 +79,8 @@ def test_taps_and_unnamed_curves(saved):
         ("bin,real,imga\n0,1,2\n", "did you mean 'imag'"),
         ("bin;value\n0;1,500\n1;2\n", "thousands.*decimal"),
         ("bin;value\n0;1,5\n1;2.5\n", "line 3 has '2.5' and line 2 has '1,5'"),
+        ("bin,value\n0,(0.5)\n", "line 2"),
+        ("bin,value\n0,1\n#DIV/0!,2\n", "line 3"),
         ("x1,2\n3,4\n", "line 1, column 1"),
         (MATRIX, "axes"),
         ("", "no rows"),
@@ -92,3 +94,5 @@ def test_what_is_unclear_is_named(text, message, saved):
 def test_the_decimal_option_settles_it(saved):
     path = saved("bin;value\n0;1,500\n1;2\n")
     assert [cf.Channel.load(path, decimal=mark).response[0, 0, 0] for mark in ",."] == [1.5, 1500]
+    for text in ("1.234,5", "1,234.5", "1\u00a0234,5"):
+        assert cf.Channel.load(saved(f"bin;value\n-;V\n0;{text}\n")).response.item() == 1234.5

@@ -71,6 +71,8 @@ def test_files_beside_the_scenario(load, tmp_path):
         ("[channel]\nfading = true\nseed = 1", "drop seed"),
         ("[design]\nmax_power = 'high'", "max_power"),
         ("version = 2", "newer"),
+        ("", "no 'key = value'"),
+        ("gap 0.2\n[design]", "line 1"),
         ("hello", "no 'key = value'"),
     ],
 )
