@@ -1,4 +1,4 @@
-"""`make bench`. Every figure is a ratio of two times taken in turn in this run, on one core unless it says so."""
+"""`make bench`. Each ratio is of two times taken in turn in this run, on one core unless it says so."""
 
 import os
 import platform

@@ -1,6 +1,7 @@
 """The allocators."""
 
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pytest
@@ -30,9 +31,8 @@ def test_newton_against_scavc(race, row):
 
 def test_linear_in_the_bins(race, row):
     constraints, steps, peaks = cf.convergence_constraints([USER] * 4, 5), [], []
-    calls = [
-        lambda c=cf.Channel.tdl("tdl-c", 4, 4, bins): cf.allocate(c, constraints) for bins in (120, 400, 1200)
-    ]  # noqa: B008
+    channels = [cf.Channel.tdl("tdl-c", 4, 4, bins) for bins in (120, 400, 1200)]
+    calls = [partial(cf.allocate, channel, constraints) for channel in channels]
     times = race(*calls)
     for call in calls:
         tracemalloc.start()

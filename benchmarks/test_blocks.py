@@ -98,7 +98,7 @@ def test_mmse_filter(size, race, row):
         rivals = [
             lambda whiten=whiten: phy.mimo.lmmse_equalizer(*tensors, whiten) for whiten in (True, False)
         ]
-    ours, *theirs = race(lambda: cf.mmse_filter(received, matrices, 0.1), *rivals)
+    ours, *theirs = race(lambda: cf.mmse_filter(received, matrices, 0.1), *rivals, rounds=20)
     compare(
         row, f"MMSE filtering {size}x{size}", 10, count / 1e6, "Mbin/s", "Sionna", [ours, *sorted(theirs)]
     )

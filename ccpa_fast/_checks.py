@@ -91,7 +91,7 @@ def numeric(name: str, value: ArrayLike) -> Array:
     return array
 
 
-def _converted(array: Array, dtype: Any) -> Array:
+def converted(array: Array, dtype: Any) -> Array:
     with np.errstate(over="ignore"):
         return np.require(array, dtype, ["C", "A"])
 
@@ -116,7 +116,7 @@ def real_array(
         if array.imag.any():
             raise ValueError(f"{name} must be real, not complex")
         array = array.real
-    array = _converted(array, dtype)
+    array = converted(array, dtype)
     if array.size == 0:
         return array
     most = array.max()
@@ -138,7 +138,7 @@ def llr_array(name: str, value: ArrayLike) -> Array:
 
 
 def complex_array(name: str, value: ArrayLike, dtype: Any = np.complex128) -> Array:
-    array = _converted(numeric(name, value), dtype)
+    array = converted(numeric(name, value), dtype)
     parts = array.reshape(-1).view(array.real.dtype)
     if array.size and not (math.isfinite(parts.min()) and math.isfinite(parts.max())):
         _refuse(name, array, ~np.isfinite(array), "must be finite (no NaN or infinity)")

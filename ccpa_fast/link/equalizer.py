@@ -22,7 +22,8 @@ _MAX_SAMPLE = 1e15  # in noise deviations; beyond it float32 could overflow
 
 
 def filter_workspaces(users: int, antennas: int) -> tuple[Array, Array]:
-    return zeros((users, users + antennas, 2, DOUBLE_LANES), float), zeros((4, users, DOUBLE_LANES), float)
+    matrix = zeros((users, users + antennas + 1, 2, DOUBLE_LANES), float)
+    return matrix, zeros((4, users, DOUBLE_LANES), float)
 
 
 def equalizer_bytes(shape: tuple[int, ...], samples: int, width: int) -> int:

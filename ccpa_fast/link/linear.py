@@ -18,8 +18,8 @@ def mmse_filter(received: ArrayLike, matrices: ArrayLike, noise_variance: float)
     `received` is (..., antennas) and `matrices` (..., antennas, users). Returns the estimates and
     the variances of their errors, each (..., users).
     """
-    samples = _checks.complex_array("received", received, np.complex64)
-    gains = _checks.complex_array("matrices", matrices, np.complex64)
+    samples = _checks.converted(_checks.numeric("received", received), np.complex64)
+    gains = _checks.converted(_checks.numeric("matrices", matrices), np.complex64)
     noise_variance = _checks.number("noise_variance", noise_variance, low=0)
     if gains.ndim < 2 or gains.shape[:-1] != samples.shape:
         raise ValueError(
@@ -37,6 +37,10 @@ def mmse_filter(received: ArrayLike, matrices: ArrayLike, noise_variance: float)
     for batch in batches(count, width):
         to_lanes(inputs[0][batch], lanes[0])
         to_lanes(inputs[1][batch], lanes[1])
+        # Checking a batch while it is in the cache saves a pass over the memory.
+        if not all(np.isfinite(each).all() for each in lanes[:2]):
+            _checks.complex_array("received", samples)
+            _checks.complex_array("matrices", gains)
         filter_bins(lanes[0], lanes[1], noise_variance, matrix, sums, lanes[2], lanes[3])
         from_lanes(lanes[2], outputs[0][batch])
         from_lanes(lanes[3], outputs[1][batch])

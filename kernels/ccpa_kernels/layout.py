@@ -30,13 +30,16 @@ def transpose(source: Array, target: Array) -> None:
     """target[j, i] = source[i, j] wherever both exist: into the lane layout, or out of it."""
     rows = min(source.shape[0], target.shape[1])
     columns = min(source.shape[1], target.shape[0])
-    tiled_rows, tiled_columns = rows - rows % LANES, columns - columns % LANES
-    for i in range(0, tiled_rows, LANES):
-        for j in range(0, tiled_columns, LANES):
-            for corner in range(4):
-                transpose_tile(source, target, i + corner // 2 * TILE, j + corner % 2 * TILE)
-    for i in range(rows):
-        for j in range(tiled_columns if i < tiled_rows else 0, columns):
+    tiled_rows, tiled_columns = rows - rows % TILE, columns - columns % TILE
+    for first in range(0, tiled_rows, LANES):  # two tiles at a time fill whole cache lines
+        for j in range(0, tiled_columns, TILE):
+            for i in range(first, min(first + LANES, tiled_rows), TILE):
+                transpose_tile(source, target, i, j)
+    for j in range(tiled_columns, columns):
+        for i in range(tiled_rows):
+            target[j, i] = source[i, j]
+    for i in range(tiled_rows, rows):
+        for j in range(columns):
             target[j, i] = source[i, j]
 
 

@@ -6,7 +6,7 @@ Filters are solved in float64, because interference 70 dB above the noise is com
 """
 
 from .elementary import maximum, squared_magnitude
-from .jit import Array, inline, kernel, subroutine
+from .jit import Array, inline, kernel
 from .vector import (
     DOUBLE_LANES,
     LANES,
@@ -25,48 +25,52 @@ _MIN_GAIN = 1e-30  # a user with no gain gets precision 0, not 0 / 0
 
 
 @inline
-def absorb_interference(matrix: Array, energy: Array, error: Array) -> None:
+def absorb_interference(
+    matrix: Array, users: int, columns: int, whole: bool, energy: Array, error: Array
+) -> None:
     """Turn `matrix` = G^H [G, X] into G^H Sigma^-1 [G, X], with Sigma = I + G diag(energy) G^H.
 
     `matrix` is float64 (users, columns, 2, 8); `energy` and `error` are (users, 8). Each user enters
     by a rank-one update. `error` receives 1 - energy * (G^H Sigma^-1 G)_uu, built from positive terms.
+    Unless `whole`, only the diagonal of the first square is finished.
     """
-    users, columns = matrix.shape[:2]
     for pivot in range(users):
         strength = load(energy, pivot, 0)
         shrink = 1.0 / (1.0 + strength * maximum(load(matrix, pivot, pivot, 0, 0), 0.0))
         for row in range(users):
-            if row != pivot:
-                coupling = load_complex(matrix, row, pivot, 0)
-                weight = coupling * (strength * shrink)
-                for column in range(columns):
-                    update = weight * load_complex(matrix, pivot, column, 0)
-                    store(load_complex(matrix, row, column, 0) - update, matrix, row, column, 0)
+            if row == pivot:
+                continue
+            coupling = load_complex(matrix, row, pivot, 0)
+            weight = coupling * (strength * shrink)
+            for column in range(0 if whole else pivot + 1, columns):
+                update = weight * load_complex(matrix, pivot, column, 0)
+                store(load_complex(matrix, row, column, 0) - update, matrix, row, column, 0)
+            if whole:
                 store(coupling * shrink, matrix, row, pivot, 0)
-                if row < pivot:
-                    add_to(
-                        load(energy, row, 0) * strength * shrink * squared_magnitude(coupling), error, row, 0
-                    )
-        for column in range(columns):
+            if row < pivot:
+                loss = strength * shrink * squared_magnitude(coupling)
+                add_to(load(energy, row, 0) * loss, error, row, 0)
+                if not whole:
+                    add_to(-loss, matrix, row, row, 0, 0)
+        for column in range(0 if whole else pivot, columns):
             store(load_complex(matrix, pivot, column, 0) * shrink, matrix, pivot, column, 0)
         store(shrink, error, pivot, 0)
 
 
-@subroutine
-def _solve_bin(matrix: Array, coupled: bool, energy: Array, error: Array) -> None:
-    """Given G^H in the last columns of `matrix`, leave G^H Sigma^-1 [G, I] in it."""
-    users, columns = matrix.shape[:2]
+@inline
+def _fill_gram(matrix: Array, users: int, first: int, antennas: int, coupled: bool) -> None:
+    """Put G^H G in the first square of `matrix`, from G^H in its columns from `first` on."""
     for user in range(users):
         for other in range(user + 1):
             product = fill(matrix, 0j)
-            if coupled or other == user:
-                for column in range(users, columns):
-                    product += load_complex(matrix, user, column, 0) * conj(
-                        load_complex(matrix, other, column, 0)
-                    )
+            for column in range(first, first + antennas if coupled or other == user else first):
+                adjoint = load_complex(matrix, user, column, 0)
+                if other == user:
+                    product += squared_magnitude(adjoint)
+                else:
+                    product += adjoint * conj(load_complex(matrix, other, column, 0))
             store(product, matrix, user, other, 0)
             store(conj(product), matrix, other, user, 0)
-    absorb_interference(matrix, energy, error)
 
 
 @kernel
@@ -83,7 +87,7 @@ def design_filters(
 
     `residual` (float64) and `precision` (float32) are (users, frames). With `coupled` false the
     users do not see each other, which is right for gains that a zero-forcing stage has separated.
-    Workspaces, float64: `matrix` (users, users + antennas, 2, 8) and `sums` (4, users, 8).
+    Workspaces, float64: `matrix` (users, users + antennas + 1, 2, 8) and `sums` (4, users, 8).
     """
     bins, users, antennas = gains.shape[:3]
     energy, error, zeta, mean_error = sums[0], sums[1], sums[2], sums[3]
@@ -97,7 +101,8 @@ def design_filters(
                 for antenna in range(antennas):
                     gain = load_complex_double(gains, index, user, antenna, lane)
                     store(conj(gain), matrix, user, users + antenna, 0)
-            _solve_bin(matrix, coupled, energy, error)
+            _fill_gram(matrix, users, users, antennas, coupled)
+            absorb_interference(matrix, users, users + antennas, False, energy, error)
             for user in range(users):
                 add_to(maximum(load(matrix, user, user, 0, 0), 0.0) * (1 / bins), zeta, user, 0)
                 add_to(load(error, user, 0) * (1 / bins), mean_error, user, 0)
@@ -139,6 +144,41 @@ def cancel_and_filter(
                     store(estimate, spectra, user, sample, lane)
 
 
+@inline
+def _filter_all(
+    received: Array,
+    gains: Array,
+    antennas: int,
+    users: int,
+    least_noise: float,
+    matrix: Array,
+    sums: Array,
+    estimates: Array,
+    variance: Array,
+) -> None:
+    energy, error = sums[0], sums[1]
+    for lane in range(0, gains.shape[3], DOUBLE_LANES):
+        for user in range(users):
+            matched = fill(matrix, 0j)
+            for antenna in range(antennas):
+                adjoint = conj(load_complex_double(gains, antenna, user, lane))
+                store(adjoint, matrix, user, users + 1 + antenna, 0)
+                matched += adjoint * load_complex_double(received, antenna, lane)
+            store(matched, matrix, user, users, 0)
+        _fill_gram(matrix, users, users + 1, antennas, True)
+        strongest = fill(sums, 0.0)
+        for user in range(users):
+            strongest = maximum(strongest, load(matrix, user, user, 0, 0))
+        noise = maximum(strongest * (1 / DYNAMIC_RANGE**2), least_noise)
+        for user in range(users):
+            store(1.0 / noise, energy, user, 0)
+        absorb_interference(matrix, users, users + 1, False, energy, error)
+        for user in range(users):
+            unbias = 1.0 / maximum(load(matrix, user, user, 0, 0), _MIN_GAIN * noise)
+            store(load_complex(matrix, user, users, 0) * unbias, estimates, user, lane)
+            store(load(error, user, 0) * noise * unbias, variance, user, lane)
+
+
 @kernel
 def filter_bins(
     received: Array,
@@ -155,23 +195,10 @@ def filter_bins(
     The workspaces are those of `design_filters`.
     """
     antennas, users = gains.shape[:2]
-    energy, error = sums[0], sums[1]
-    for lane in range(0, gains.shape[3], DOUBLE_LANES):
-        strongest = fill(sums, 0.0)
-        for user in range(users):
-            for antenna in range(antennas):
-                gain = load_complex_double(gains, antenna, user, lane)
-                store(conj(gain), matrix, user, users + antenna, 0)
-                strongest = maximum(strongest, squared_magnitude(gain))
-        noise = maximum(strongest * (1 / DYNAMIC_RANGE**2), max(noise_variance, 1e-200))
-        for user in range(users):
-            store(1.0 / noise, energy, user, 0)
-        _solve_bin(matrix, True, energy, error)
-        for user in range(users):
-            estimate = fill(matrix, 0j)
-            for antenna in range(antennas):
-                sample = load_complex_double(received, antenna, lane)
-                estimate += load_complex(matrix, user, users + antenna, 0) * sample
-            unbias = 1.0 / maximum(load(matrix, user, user, 0, 0), _MIN_GAIN * noise)
-            store(estimate * unbias, estimates, user, lane)
-            store(load(error, user, 0) * noise * unbias, variance, user, lane)
+    noise = max(noise_variance, 1e-200)
+    if antennas == users == 2:  # constant sizes let the compiler unroll the common cases
+        _filter_all(received, gains, 2, 2, noise, matrix, sums, estimates, variance)
+    elif antennas == users == 4:
+        _filter_all(received, gains, 4, 4, noise, matrix, sums, estimates, variance)
+    else:
+        _filter_all(received, gains, antennas, users, noise, matrix, sums, estimates, variance)

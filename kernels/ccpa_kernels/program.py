@@ -77,7 +77,7 @@ def evaluate(program: Program, x: Array, values: Array) -> None:
                 store(program.residual[profile, i] * load(x, i * stride + group * DOUBLE_LANES), energy, i, 0)
                 for j in range(users):
                     store(load_complex(gram, group, i, j, 0), coupling, profile, group, i, j, 0)
-            absorb_interference(coupling[profile, group], energy, error[profile, group])
+            absorb_interference(coupling[profile, group], users, users, True, energy, error[profile, group])
     rounding = _ROUNDING * lane_sum(received) / program.bins
 
     for row in range(len(values)):

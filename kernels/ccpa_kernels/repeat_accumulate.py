@@ -98,10 +98,10 @@ def _accumulator_bcjr(inputs: Array, channel: Array, states: Array, exact: bool)
         backward = _cross(backward, inputs, j, channel, states, j, exact)
 
 
-@subroutine
-def _repetition(own: Array, edges: Array, messages: Array, partial: Array, exact: bool) -> None:
+@inline
+def _repeat_all(own: Array, edges: Array, repeat: int, messages: Array, partial: Array, exact: bool) -> None:
     """Replace the message on each edge by the joint belief of the bit's channel and other edges."""
-    last = edges.shape[1] - 1
+    last = repeat - 1
     for bit in range(len(own)):
         upcoming = min(bit + _LOOK_AHEAD, len(own) - 1)
         prefetch(messages, edges[upcoming, last], 0)
@@ -116,6 +116,17 @@ def _repetition(own: Array, edges: Array, messages: Array, partial: Array, exact
             incoming = load(messages, edges[bit, copy], 0)
             store(_join(load(partial, copy, 0), after, exact), messages, edges[bit, copy], 0)
             after = _join(after, incoming, exact)
+
+
+@subroutine
+def _repetition(own: Array, edges: Array, messages: Array, partial: Array, exact: bool) -> None:
+    repeat = edges.shape[1]
+    if repeat == 2:  # a constant count lets the compiler unroll the common codes
+        _repeat_all(own, edges, 2, messages, partial, exact)
+    elif repeat == 4:
+        _repeat_all(own, edges, 4, messages, partial, exact)
+    else:
+        _repeat_all(own, edges, repeat, messages, partial, exact)
 
 
 @subroutine

@@ -65,6 +65,14 @@ def test_mmse_filter_against_the_textbook(users, antennas, count, log_noise):
     assert_allclose(variance, 1 / gain - 1, rtol=1e-4)
 
 
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+def test_mmse_filter_names_an_entry_that_is_not_finite(value):
+    matrices = np.ones((20_000, 2, 2))
+    matrices[19_999, 1, 0] = value
+    with pytest.raises(ValueError, match=r"matrices must be finite.*\[19999, 1, 0\]"):
+        cf.mmse_filter(np.ones((20_000, 2)), matrices, 1)
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
