@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 
 from ccpa_kernels.jit import Array
 
-from .. import _checks
+from .. import _checks, _limits
 from ..exit.constraints import Constraints
 from ..link.channel import Channel, batch, power_array, single
 from ..link.gains import require_enough_antennas
 from . import baselines, infeasibility, newton
-from .interior import Solution
+from .interior import Solution, workspace_bytes
 from .limits import Limits
 from .outcome import Outcome, in_chunks, single_result
 from .problem import Problem, by_constraint, profiles_of
@@ -22,6 +22,7 @@ from .solvers import solver_chain
 
 METHODS = ("newton", "scavc", "scagp", "oes", "zf", "ep")
 CONIC = ("scavc", "scagp")
+_BYTES_PER_CONE = 10_000
 _BASELINES = {
     "oes": (
         baselines.best_orthogonal,
@@ -75,6 +76,11 @@ class _Job:
         if refused:
             advice = "scavc or scagp" if refused == ["solver"] else "newton"
             raise ValueError(f"the {method} method does not take {', '.join(refused)}: use {advice}")
+        if method in CONIC:
+            _limits.require_memory(method, _BYTES_PER_CONE * constraints.xi.size * (users + 1) * bins)
+        else:
+            profiles = constraints.delta.size // users
+            _limits.require_memory(method, workspace_bytes(users, bins, profiles, constraints.xi.size))
         if method == "zf":
             require_enough_antennas(users, antennas)
         if method == "oes":

@@ -79,6 +79,10 @@ class Sensitivity(NamedTuple):
         return reduced.swapaxes(1, 2) @ (np.abs(np.einsum("drr->dr", self.schur))[:, :, None] * reduced)
 
 
+def workspace_bytes(users: int, bins: int, profiles: int, rows: int) -> int:
+    return 16 * padded(bins, DOUBLE_LANES) * users * ((profiles + 2) * (users + 1) + rows + 4) + 8 * rows**2
+
+
 class InteriorPoint:
     """Workspaces for all problems with the size and the constraint pattern of this one."""
 
@@ -88,9 +92,7 @@ class InteriorPoint:
         self._rows = np.vstack([targets, np.isfinite(problem.cap).any(axis=0) & targets.any(axis=0)])
         profile, user = np.nonzero(self._rows)
         self.rows = len(user)
-        stride = padded(problem.bins, DOUBLE_LANES)
-        size = 16 * stride * users * ((profiles + 2) * (users + 1) + len(user) + 4) + 8 * len(user) ** 2
-        _limits.require_memory("this allocation", size)
+        _limits.require_memory("this allocation", workspace_bytes(users, problem.bins, profiles, self.rows))
         self._program = new_program(
             users, problem.bins, profiles, np.where(profile < profiles, profile, -1), user
         )

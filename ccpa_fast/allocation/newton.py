@@ -93,7 +93,8 @@ def _outdo_baselines(problem: Problem, best: Solution, descend: InteriorPoint) -
 
 def _zero_forcing_gain_bound(problem: Problem) -> Array:
     """At least zero forcing's gain (draws, users, bins), and far quicker than a pseudo-inverse."""
-    gram = np.einsum("duan,dvan->dnuv", problem.response.conj(), problem.response)
+    vectors = np.ascontiguousarray(np.moveaxis(problem.response, -1, 1))
+    gram = vectors.conj() @ vectors.swapaxes(-1, -2)
     ridge = 1e-10 * (1 + problem.gain.max(axis=(1, 2)))[:, None, None, None] * np.eye(gram.shape[-1])
     return 1 / np.einsum("dnuu->dun", np.linalg.inv(gram + ridge)).real
 

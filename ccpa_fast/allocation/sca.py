@@ -8,7 +8,6 @@ import numpy as np
 
 from ccpa_kernels.jit import Array
 
-from .. import _limits
 from ..errors import SolverError
 from . import newton
 from .baselines import least_multiple
@@ -23,7 +22,6 @@ _INNER_TOLERANCE = 2e-3
 _MAX_OUTER = 200
 _MAX_INNER = 20
 _TIE_BREAK = 0.3
-_BYTES_PER_CONE = 10_000
 
 _cvxpy_lock = threading.Lock()  # CVXPY keeps global state while it compiles
 _log = logging.getLogger(__name__)
@@ -48,9 +46,6 @@ def feasible_start(problem: Problem) -> Array:
 
 def descend(problem: Problem, x: Array, method: str, chain: list[str]) -> Descent:
     """From a feasible `x`. Every iterate is rescaled onto the true constraints, so each is feasible."""
-    _limits.require_memory(
-        method, _BYTES_PER_CONE * int(np.count_nonzero(problem.sinr)) * (x.size + problem.bins)
-    )
 
     def total(x: Array) -> float:
         return float((problem.unit[:, :, None] * x).sum())

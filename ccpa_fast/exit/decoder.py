@@ -112,7 +112,8 @@ def _measure(code: Code, bits: int) -> Array:
     outputs = np.minimum.accumulate([measured[mi] for mi in inputs[::-1]])[::-1]
     if outputs[-1] == 0:
         raise ValueError(
-            "the decoder gives no information at any input: its LLRs must be ln P(0) / P(1), and extrinsic"
+            "the decoder gives no information at any input. Its LLRs must be ln P(0) / P(1) and extrinsic; "
+            "an RA code with combine above 1 must be systematic, or its decoding cannot start"
         )
 
     # Between LLR deviations the curve is nearly straight, and it ends proportional.

@@ -234,6 +234,8 @@ def batch(channels: Channel | Sequence[Channel] | Array) -> tuple[Array, Array]:
 
 def power_array(power: ArrayLike, users: int, bins: int, draws: int | None = None) -> Array:
     """Validated powers (draws, users, bins), with one draw if `power` has no such axis."""
+    if hasattr(power, "snr_db"):
+        raise ValueError("power must be an array, not an allocation: pass its .power")
     values = _checks.real_array("power", power, low=0, high=_MAX_GAIN**2)
     if values.shape not in ((users, bins), (draws, users, bins)):
         also = f" or {(draws, users, bins)}" if draws and draws > 1 else ""

@@ -15,7 +15,7 @@ from .elementary import squared_magnitude
 from .jit import Array, kernel, subroutine
 from .layout import padded, zeros
 from .mmse import absorb_interference
-from .vector import DOUBLE_LANES, add_to, fill, lane_sum, load, load_complex, real, store
+from .vector import DOUBLE_LANES, add_to, conj, fill, lane_sum, load, load_complex, real, store
 
 _ROUNDING = 1e-15  # the relative error of an SINR, per unit of received SNR
 
@@ -48,14 +48,18 @@ def new_program(users: int, bins: int, profiles: int, profile: Array, user: Arra
 @subroutine
 def set_problem(program: Program, response: Array, residual: Array, target: Array) -> None:
     users, antennas, bins = response.shape
+    gram = program.gram
     for i in range(users):
-        for j in range(users):
-            for index in range(bins):
-                product = 0j
-                for antenna in range(antennas):
-                    product += response[i, antenna, index].conjugate() * response[j, antenna, index]
-                program.gram[index // DOUBLE_LANES, i, j, 0, index % DOUBLE_LANES] = product.real
-                program.gram[index // DOUBLE_LANES, i, j, 1, index % DOUBLE_LANES] = product.imag
+        for j in range(i + 1):
+            for group in range(len(gram)):
+                store(fill(gram, 0j), gram, group, i, j, 0)
+            for antenna in range(antennas):
+                for index in range(bins):
+                    product = response[i, antenna, index].conjugate() * response[j, antenna, index]
+                    gram[index // DOUBLE_LANES, i, j, 0, index % DOUBLE_LANES] += product.real
+                    gram[index // DOUBLE_LANES, i, j, 1, index % DOUBLE_LANES] += product.imag
+            for group in range(len(gram)):
+                store(conj(load_complex(gram, group, i, j, 0)), gram, group, j, i, 0)
         for profile in range(len(residual)):
             program.residual[profile, i] = residual[profile, i]
     for row in range(len(target)):

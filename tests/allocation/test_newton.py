@@ -136,3 +136,10 @@ def test_a_large_problem():
     result = cf.allocate(channel, constraints)
     assert result.status == "solved"
     assert (zeta(channel, result.power, constraints.delta) >= constraints.xi).all()
+
+
+@pytest.mark.parametrize("method", ["newton", "scavc", "ep"])
+def test_a_job_that_cannot_fit_is_refused_before_any_work(method):
+    channel = cf.Channel(np.ones((1000, 1, 4000)))
+    with pytest.raises(ValueError, match=f"{method} needs about .* GiB"):
+        cf.allocate(channel, cf.Constraints(np.full((1000, 100), 1e-4), np.ones((1000, 100))), method)
