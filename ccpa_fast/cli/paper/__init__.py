@@ -7,7 +7,7 @@ from ..._parallel import thread_count
 from ...io.records import csv_bytes
 from .. import output, terminal
 from . import budget, charts, error_probability, gaps, peak_power, targets
-from .study import Study
+from .study import Claim, Study
 
 EXPERIMENTS = {
     "surface": charts.surface,
@@ -26,7 +26,7 @@ def paper_command(
     names: list[str], quick: bool, out: Path, draws: int | None, seed: int, threads: int | None
 ) -> None:
     chosen = [_checks.choice("experiment", name, [*EXPERIMENTS, "all"]) for name in names]
-    claims: list[dict[str, object]] = []
+    claims: list[tuple[str, Claim]] = []
     with Study(quick, draws, _checks.seed(seed), thread_count(threads)) as study:
         for name, experiment in EXPERIMENTS.items():
             if chosen and name not in chosen and "all" not in chosen:
@@ -37,15 +37,18 @@ def paper_command(
                 if report.figure:
                     files[f"{name}.png"] = output.png(report.figure, _DPI)
             output.write(out, files)
-            claims += [{"experiment": name, **claim._asdict()} for claim in report.claims]
+            claims += [(name, claim) for claim in report.claims]
     if claims:
         rows = [
             [
-                str(claim["quantity"]),
-                str(claim["paper"]),
-                *(f"{claim[k]:.3g}" for k in ("median", "least", "most", "cases")),
+                c.quantity,
+                c.paper,
+                *(terminal.number(x, ".3g") for x in (c.median, c.least, c.most)),
+                str(c.cases),
             ]
-            for claim in claims
+            for _, c in claims
         ]
-        terminal.table(("quantity", "paper", "median", "least", "most", "cases"), rows, left=(0, 1))
-        output.write(out, {"claims.csv": csv_bytes(claims)})
+        terminal.table(Claim._fields, rows, left=(0, 1))
+        output.write(
+            out, {"claims.csv": csv_bytes({"experiment": name, **c._asdict()} for name, c in claims)}
+        )
