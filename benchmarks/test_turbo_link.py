@@ -1,7 +1,9 @@
 """The two-user QPSK turbo link: 2 antennas, 8 bins, 6,000-bit frames, 8 iterations."""
 
+import multiprocessing
 import subprocess
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -54,9 +56,28 @@ def test_fading(race, row):
     row("a new channel and allocation every frame, over a fixed one", fading / fixed, most=2)
 
 
+def simulate_share(seed):
+    cf.simulate(
+        CHANNEL,
+        cf.allocate(CHANNEL, cf.convergence_constraints(USERS)).power,
+        USERS,
+        3 * FRAMES // 2,
+        8,
+        seed,
+        1,
+    )
+
+
 def test_two_threads(link, race, row):
-    two, one = race(lambda: link(3 * FRAMES, threads=2), lambda: link(3 * FRAMES), rounds=5)
-    row("two threads, against one", one / two, least=1.8)
+    """Two processes share no interpreter, so they show what the machine itself allows."""
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        two, one, processes = race(
+            lambda: link(3 * FRAMES, threads=2),
+            lambda: link(3 * FRAMES),
+            lambda: list(pool.map(simulate_share, (0, 1))),
+            rounds=10,
+        )
+    row("two threads, against one", one / two, f"two processes give {one / processes:.2f}", least=1.8)
 
 
 def test_long_frames(link, race, row):

@@ -35,6 +35,9 @@ def _as_path(mi: Array) -> Array:
     return np.log(J.variance(mi.clip(_LEAST_MI, _MOST_MI)))
 
 
+_PATH_RANGE = _as_path(np.array([0.0, 1.0]))
+
+
 class PathSearch:
     def __init__(self, transfer: Transfer, iterations: int, margin: float) -> None:
         self.transfer, self.iterations, self.margin = transfer, iterations, margin
@@ -183,33 +186,27 @@ class PathSearch:
             promising = -(move * gradient[active]).sum(axis=1) > _SETTLED * barrier
             if not len(active := active[promising]):
                 break
-            trial = (path[active] + move[promising].reshape(-1, steps, users)).clip(
-                *_as_path(np.array([0.0, 1.0]))
-            )
+            trial = (path[active] + move[promising].reshape(-1, steps, users)).clip(*_PATH_RANGE)
 
     def _shifts(self, path: Array, growth: Array) -> Array:
         """How far each constraint tightens for each path variable: (draws, rows, variables)."""
         draws, steps, users = path.shape
-        transfer, needed, prior = self.transfer, self.needed(path), self._priors(path)
-        up, down = path + _DIFFERENCE, path - _DIFFERENCE
-        prior_up, prior_down = self._priors(up), self._priors(down)
-
-        def slope(above: Array, below: Array) -> Array:
-            return np.log(above / below) / (2 * _DIFFERENCE)
-
-        by_need = slope(
-            transfer.required_sinr(self.needed(up), prior), transfer.required_sinr(self.needed(down), prior)
+        # The path and its two neighbours go through each table in one call: calls cost more than entries.
+        nearby = np.concatenate([path, path + _DIFFERENCE, path - _DIFFERENCE])
+        needed, prior = (f(nearby).reshape(3, draws, steps + 1, users) for f in (self.needed, self._priors))
+        sinr = self.transfer.required_sinr(needed[[1, 2, 0, 0]], prior[[0, 0, 1, 2]])
+        logs = np.log(np.concatenate([sinr, self.transfer.residual(prior[1:])]))
+        by_need, by_prior, by_residual = (logs[::2] - logs[1::2]).reshape(3, draws, (steps + 1) * users) / (
+            2 * _DIFFERENCE
         )
-        by_prior = slope(transfer.required_sinr(needed, prior_up), transfer.required_sinr(needed, prior_down))
-        by_residual = slope(transfer.residual(prior_up), transfer.residual(prior_down))
-        shifts = np.zeros((draws, growth.shape[1], steps * users))
-        for step in range(steps):
-            now, after = (
-                slice(step * users, (step + 1) * users),
-                slice((step + 1) * users, (step + 2) * users),
-            )
-            shifts[:, now, now] = by_need[:, step, None] * np.eye(users)
-            # D_u SINR_u depends on each user's residual and powers only through their product.
-            through_residual = (growth[:, after] - np.eye(users)) * by_residual[:, step + 1, None]
-            shifts[:, after, now] = by_prior[:, step + 1, None] * np.eye(users) - through_residual
+
+        variables = np.arange(steps * users)
+        after = variables + users  # a decoder's output is the prior of the next iteration's constraints
+        rows = after.reshape(steps, users).repeat(users, axis=0)
+        shifts = np.zeros((draws, growth.shape[1], len(variables)))
+        shifts[:, variables, variables] = by_need[:, variables]
+        # D_u SINR_u depends on each user's residual and powers only through their product.
+        coupling = growth[:, rows, variables[:, None] % users]
+        shifts[:, rows, variables[:, None]] = -coupling * by_residual[:, after, None]
+        shifts[:, after, variables] += (by_prior + by_residual)[:, after]
         return shifts

@@ -80,14 +80,14 @@ class LaneEqualizer:
 
         `phases` has, for each user whose symbols were turned, the factors that turned them.
         """
-        turned = [(self.symbols[user], turns) for user, turns in enumerate(phases) if turns is not None]
+        turns = phases or [None] * len(beliefs)
         if informed:
-            for user, prior in enumerate(beliefs):
-                modem.soft_symbols(prior, self.symbols[user], self._residual[user : user + 1])
-            for symbols, turns in turned:
-                modem.rotate(symbols, turns)
+            for user, (prior, symbols, turn) in enumerate(zip(beliefs, self.symbols, turns, strict=True)):
+                modem.soft_symbols(prior, symbols, self._residual[user : user + 1])
+                if turn is not None:
+                    modem.rotate(symbols, turn)
+                self.dft.forward(symbols)  # user by user, while the symbols are in the cache
             self._residual /= self.symbols.shape[1]
-            self.dft.forward(self.symbols)
         else:
             for array in (*beliefs, self.symbols):
                 array.fill(0)
@@ -97,11 +97,11 @@ class LaneEqualizer:
             self._steering, self._residual, self._coupled, matrix, sums, self._filters, self._precision
         )
         mmse.cancel_and_filter(self.received, self.gains, self._filters, self._cancel_workspace, self.symbols)
-        self.dft.inverse(self.symbols)
-        for symbols, turns in turned:
-            modem.rotate(symbols, turns.conj())
-        for user, llr in enumerate(beliefs):
-            modem.demap(self.symbols[user], self._precision[user : user + 1], llr, self._demap_workspace, llr)
+        for user, (llr, symbols, turn) in enumerate(zip(beliefs, self.symbols, turns, strict=True)):
+            self.dft.inverse(symbols)
+            if turn is not None:
+                modem.rotate(symbols, turn.conj())
+            modem.demap(symbols, self._precision[user : user + 1], llr, self._demap_workspace, llr)
 
 
 def received_array(received: ArrayLike, channel: Channel) -> Array:
