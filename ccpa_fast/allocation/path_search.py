@@ -21,6 +21,7 @@ from .problem import Problem
 
 _LEAST_MI, _MOST_MI = 1e-4, 1 - 1e-7
 _DIAGONAL_POINTS = 11
+_MANY_ITERATIONS = 8  # from here on the paper's design is nearly optimal, and the better start
 _GAP_BISECTIONS = 16  # to about 0.0001 dB
 _BARRIERS = (3e-2, 3e-3, 3e-4)
 _SEARCH_STEPS = 120  # a trial that needs more Newton steps is near infeasible, and too dear anyway
@@ -73,22 +74,29 @@ class PathSearch:
         """The best solution found, and its path. `problem` has the targets of `ramp`."""
         if self.iterations == 1:
             return newton.solve(problem), self.ramp(len(problem))
-        descend = InteriorPoint(problem)
-        path, best = self._start(problem, descend)
-        if len(found := np.flatnonzero(best.feasible)):
-            path[found], best[found] = self._descend(
-                problem[found], descend, path[found], best[found], _BARRIERS
-            )
-        # With many iterations the paper's design is nearly optimal, and the descent may stop short of it.
+        descend, path, best = InteriorPoint(problem), self.ramp(len(problem)), Solution.of(problem)
+        diagonal_first = self.iterations >= _MANY_ITERATIONS
+        if diagonal_first:
+            self._outdo_diagonal(problem, descend, path, best)
+        if len(draws := np.flatnonzero(~best.feasible)):
+            path[draws], best[draws] = self._start(problem[draws], descend)
+            if len(found := draws[best.feasible[draws]]):
+                start = path[found], best[found]
+                path[found], best[found] = self._descend(problem[found], descend, *start, _BARRIERS)
+        if not diagonal_first:
+            self._outdo_diagonal(problem, descend, path, best)
+        return best, path
+
+    def _outdo_diagonal(self, problem: Problem, descend: InteriorPoint, path: Array, best: Solution) -> None:
+        """Where the paper's design is cheaper than `best`, take it, and descend from there."""
         x = self.cheaper_diagonal(problem, problem.objective(best.x))
         if len(beaten := np.flatnonzero(~np.isnan(x[:, 0, 0]))):
             part = problem[beaten]
             path[beaten] = _as_path(self._trajectory(part, x[beaten])[:, :-1])
             best[beaten] = Solution.of(part, x[beaten])
-            route, rival = self._descend(part, descend, path[beaten], best[beaten], _BARRIERS[-1:])
+            route, rival = self._descend(part, descend, path[beaten], best[beaten], _BARRIERS[1:])
             cheaper = part.objective(rival.x) < part.objective(x[beaten])
             path[beaten[cheaper]], best[beaten[cheaper]] = route[cheaper], rival[cheaper]
-        return best, path
 
     def _start(self, problem: Problem, descend: InteriorPoint) -> tuple[Array, Solution]:
         """A feasible path: a steady climb, else a slow start, else the near users before the far ones."""

@@ -32,7 +32,7 @@ def best_gap_snr_db(channel, users, iterations):
 
 
 @settings(max_examples=12)
-@given(st.integers(1, 4), st.integers(2, 8), st.sampled_from(["qpsk", "16qam"]), st.integers(0, 999))
+@given(st.integers(1, 4), st.integers(2, 12), st.sampled_from(["qpsk", "16qam"]), st.integers(0, 999))
 def test_meets_the_budget_and_is_never_worse_than_the_best_gap(count, iterations, modulation, seed):
     users = [replace(USER, modulation=modulation)] * count
     channel = cf.Channel.rayleigh(count, max(2, count - (modulation == "qpsk") * 2), 8, seed=seed)
