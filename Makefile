@@ -8,7 +8,7 @@ run: $(VENV)/.run
 	$(BIN)/ccpa run $(ARGS)
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 bench: $(VENV)/.dev
 	$(BIN)/pytest benchmarks -q --benchmark-quiet $(ARGS)

@@ -47,6 +47,17 @@ def test_oes_is_the_best_of_all_assignments(constraints):
     assert power.sum() == pytest.approx(min(totals), rel=1e-5)
 
 
+@pytest.mark.parametrize("method", ["oes", "zf"])
+def test_limits_are_honoured(method, channel, constraints):
+    free = cf.allocate(channel, constraints, method).power
+    mask = free < free.max(axis=1, keepdims=True)
+    assert not cf.allocate(channel, constraints, method, mask=mask).power[~mask].any()
+    weighted = cf.allocate(channel, constraints, method, weights=[100, 1]).power
+    assert weighted[0].sum() <= free[0].sum() * (1 + 1e-6)
+    with pytest.raises(cf.InfeasibleError):
+        cf.allocate(channel, constraints, method, max_power=[0.99 * weighted[0].sum(), np.inf])
+
+
 def test_refusals(channel, constraints):
     with pytest.raises(cf.InfeasibleError, match="bins, and there are 8"):
         cf.allocate(channel, cf.convergence_constraints([cf.User(cf.RACode(), "16qam")] * 2), "oes")
