@@ -135,6 +135,7 @@ def _report(scenario: Scenario, entries: list[_Entry]) -> None:
     )
     for entry in entries:
         if entry.note:
+            terminal.say("")
             terminal.say(f"{entry.name}: {entry.note}")
 
 

@@ -48,4 +48,5 @@ def png(figure: Any, dpi: int = 130) -> bytes:
 
 def write(folder: Path, files: Mapping[str, bytes]) -> None:
     write_atomically({folder / name: content for name, content in files.items()})
+    say("")
     say(f"Wrote {', '.join(files)} to {folder}")

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ccpa_kernels.jit import Array
+
 from ..exit.trajectory import Trajectory
 from ..io.export import exported
 from ..simulation.result import Result
@@ -13,6 +15,7 @@ from ..simulation.scenario import Scenario
 from . import output, terminal
 from .terminal import number
 
+_KINDS = ("target", "predicted", "measured")
 _MOST_DRAWS = 20
 _MOST_WARNINGS = 12
 
@@ -46,35 +49,35 @@ def _report(scenario: Scenario, result: Result) -> None:
     if len(feasible) == 1:
         terminal.say(f"SNR {snr_db[0]:.2f} dB", "bold")
     else:
-        _draw_table(result)
         spread = f"{snr_db.min():.2f} to {snr_db.max():.2f}"
         terminal.say(
             f"Mean SNR {snr_db.mean():.2f} dB ({spread}) on {feasible.sum()} of {len(feasible)} draws", "bold"
         )
-
-    rows = []
-    for user, label in enumerate(result.users):
-        power, needed = result.power[feasible, user].sum(axis=1), result.iterations_to_target[feasible, user]
-        for stage, form in (("equalizer", ".4f"), ("decoder", ".5f")):
-            paths = (
-                getattr(result, f"{kind}_{stage}_mi")[feasible, -1, user]
-                for kind in ("predicted", "measured")
-            )
-            figures = getattr(result, f"target_{stage}_mi")[user], *(path.mean() for path in paths)
-            rows.append(["", "", stage, *(number(figure, form) for figure in figures), "", ""])
-        rows[-2][:2], rows[-2][-2:] = (
-            [label, f"{power.mean():.4g}"],
-            [_iterations(needed), str(result.ber(user))],
-        )
-    columns = ("user", "power", "MI of", "target", "predicted", "measured", "iterations", "BER (95 %)")
-    terminal.table(columns, rows, left=(0, 2))
+        _draw_table(result)
+    _user_tables(result)
+    if result.warnings:
+        terminal.say("")
     for text in result.warnings[:_MOST_WARNINGS]:
         terminal.warn(text)
     if len(result.warnings) > _MOST_WARNINGS:
         terminal.warn(f"{len(result.warnings) - _MOST_WARNINGS} more are in result.json")
 
 
-def _iterations(needed: Any) -> str:
+def _user_tables(result: Result) -> None:
+    """Over the feasible draws: mean powers and MI, the most iterations, and all errors."""
+    feasible, outcomes, information = result.feasible, [], []
+    for user, label in enumerate(result.users):
+        power, needed = result.power[feasible, user].sum(axis=1), result.iterations_to_target[feasible, user]
+        outcomes.append([label, f"{power.mean():.4g}", _iterations(needed), str(result.ber(user))])
+        for stage, form in (("equalizer", ".4f"), ("decoder", ".5f")):
+            target, *paths = (getattr(result, f"{kind}_{stage}_mi") for kind in _KINDS)
+            figures = target[user], *(path[feasible, -1, user].mean() for path in paths)
+            information.append([label, stage, *(number(figure, form) for figure in figures)])
+    terminal.table(("user", "power", "iterations", "BER (95 %)"), outcomes)
+    terminal.table(("user", "MI of", *_KINDS), information, left=(0, 1))
+
+
+def _iterations(needed: Array) -> str:
     return "stalls" if np.isnan(needed).any() else f"{needed.max():.0f}"
 
 

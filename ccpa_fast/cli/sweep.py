@@ -77,31 +77,15 @@ def sweep_command(
 
 def _report(scenario: Scenario, result: Sweep) -> None:
     terminal.say(headline(scenario))
-    rows = []
+    designs, rates = [], []
     for point in result.points:
-        counts = point.counts
-        shared = [str(point.value), f"{counts.frames:,}", number(counts.infeasible_share.value, ".1%")]
-        shared += [number(counts.mean_snr_db.value, ".2f"), number(counts.mean_iterations.value, ".2f")]
+        counts, value = point.counts, str(point.value)
+        means = number(counts.mean_snr_db.value, ".2f"), number(counts.mean_iterations.value, ".2f")
+        designs.append([value, f"{counts.frames:,}", number(counts.infeasible_share.value, ".1%"), *means])
         for user, label in enumerate(result.users):
-            rows.append(
-                [
-                    *(cell * (user == 0) for cell in shared),
-                    label,
-                    str(counts.ber(user)),
-                    str(counts.fer(user)),
-                ]
-            )
-    columns = (
-        result.over,
-        "frames",
-        "infeasible",
-        "SNR (dB)",
-        "iterations",
-        "user",
-        "BER (95 %)",
-        "FER (95 %)",
-    )
-    terminal.table(columns, rows, left=(0, 5))
+            rates.append([value, label, str(counts.ber(user)), str(counts.fer(user))])
+    terminal.table((result.over, "frames", "infeasible", "mean SNR (dB)", "mean iterations"), designs)
+    terminal.table(("value", "user", "BER (95 %)", "FER (95 %)"), rates, left=(0, 1))
     for point in result.points:
         if point.obstacle:
             terminal.warn(f"{result.over} {point.value}: nothing was sent, because {point.obstacle}")

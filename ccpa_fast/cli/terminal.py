@@ -36,7 +36,7 @@ def number(value: float, form: str) -> str:
 
 def table(columns: Sequence[str], rows: Iterable[Sequence[str]], left: Sequence[int] = (0,)) -> None:
     """The columns in `left` hold words. A narrow terminal folds cells, and never cuts them."""
-    grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for index, column in enumerate(columns):
         grid.add_column(
             Text(printable(column)), justify="left" if index in left else "right", overflow="fold"
@@ -46,29 +46,30 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[str]], left: Sequence[
     console = _console()
     if not console.is_terminal:
         console.width = Measurement.get(console, console.options.update_width(_UNLIMITED), grid).maximum
+    console.line()
     console.print(grid)
 
 
 @contextlib.contextmanager
 def progress(description: str) -> Iterator[Callable[..., None]]:
     """Yields a function of the share done and a new description. A log file gets a line now and then."""
-    console, columns = _console(stderr=True), (BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
-    with Progress(
+    console = _console(stderr=True)
+    columns = (
         TextColumn("{task.description}", markup=False),
-        *columns,
-        console=console,
-        transient=True,
-        disable=not console.is_terminal,
-        speed_estimate_period=300,
-    ) as bar:
-        task, logged = bar.add_task(description, total=1), time.monotonic()
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeRemainingColumn(),
+    )
+    bar = Progress(*columns, console=console, transient=True, speed_estimate_period=300)
+    task, logged = bar.add_task(description, total=1), time.monotonic()
 
-        def update(share: float, text: str = description) -> None:
-            nonlocal logged
-            bar.update(task, completed=share, description=printable(text))
-            if not console.is_terminal and time.monotonic() > logged + _LOG_SECONDS:
-                left = bar.tasks[0].time_remaining
-                say(f"{text}: {share:.0%}" + (f", about {left:.0f} s left" if left else ""), stderr=True)
-                logged = time.monotonic()
+    def update(share: float, text: str = description) -> None:
+        nonlocal logged
+        bar.update(task, completed=share, description=printable(text))
+        if not console.is_terminal and time.monotonic() > logged + _LOG_SECONDS:
+            left = bar.tasks[0].time_remaining
+            say(f"{text}: {share:.0%}" + (f", about {left:.0f} s left" if left else ""), stderr=True)
+            logged = time.monotonic()
 
+    with bar if console.is_terminal else contextlib.nullcontext():
         yield update

@@ -38,6 +38,11 @@ def test_files_as_people_save_them(encoding, load):
     assert describe(load(messy, encoding)) == describe(load(TEXT))
 
 
+def test_the_manual_lists_the_defaults(load):
+    page = (Path(__file__).parents[2] / "docs" / "scenarios.md").read_text(encoding="utf-8")
+    assert describe(load(page.split("```toml")[1].split("```")[0])) == describe(load("version = 1"))
+
+
 def test_a_code_page_matters_only_in_values(load):
     assert load("# Köln\nname = 'a'", "cp1252").name == "a"
     with pytest.raises(ValueError, match="UTF-8"):
