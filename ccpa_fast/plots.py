@@ -10,6 +10,8 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
+from ccpa_kernels.jit import Array
+
 from . import _checks
 from .allocation.budget import allocate_at_best_gap, allocate_batch_for_iterations
 from .exit.decoder import curve_of
@@ -215,15 +217,23 @@ def iteration_budget(
 
     For a batch `channel` it is the median over the draws, an infeasible one counting as infinite.
     """
-    ax, lines = _axes(ax), []
-    rivals = (
-        ("best path", "o-", allocate_batch_for_iterations),
-        ("diagonal sampling at its best gap", "s--", allocate_at_best_gap),
+    ours, rival = (
+        np.array([allocate(channel, users, budget).snr_db for budget in budgets])
+        for allocate in (allocate_batch_for_iterations, allocate_at_best_gap)
     )
-    for label, style, allocate in rivals:
-        snr_db = [np.median(np.nan_to_num(allocate(channel, users, t).snr_db, nan=np.inf)) for t in budgets]
-        lines += ax.plot(budgets, snr_db, style, label=label, markersize=4)
-    ax.set(xlabel="turbo iterations", ylabel="median SNR (dB)" if len(channel) > 1 else "SNR (dB)")
+    return budget_curves(budgets, ours, rival, ax)
+
+
+def budget_curves(budgets: Sequence[int], ours: Array, rival: Array, ax: Axes | None) -> Axes:
+    """`iteration_budget` from SNRs (budgets, draws) that are already known."""
+    ax, lines = _axes(ax), []
+    for label, style, snr_db in (
+        ("best path", "o-", ours),
+        ("diagonal sampling at its best gap", "s--", rival),
+    ):
+        medians = np.median(np.nan_to_num(snr_db, nan=np.inf), axis=1)
+        lines += ax.plot(budgets, medians, style, label=label, markersize=4)
+    ax.set(xlabel="turbo iterations", ylabel="median SNR (dB)" if ours.shape[1] > 1 else "SNR (dB)")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     _legend(ax, lines)
     return ax

@@ -1,6 +1,7 @@
 """The frames of one scenario, cut into tasks that any thread, process or machine can run."""
 
 import contextlib
+import copy
 from collections.abc import Generator
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
@@ -93,6 +94,12 @@ class Point:
         else:
             if not fading and not self._allocation.feasible.any():
                 self.obstacle = self._allocation.reason[0]
+
+    def at_offset(self, scenario: Scenario) -> "Point":
+        """For a scenario that differs only in its SNR offset, and so has the same design."""
+        point = copy.copy(self)
+        point._scenario = scenario
+        return point
 
     def _task(self, frames: range) -> _Task:
         scenario, source, designed = self._scenario, self._scenario.channel, None

@@ -85,7 +85,11 @@ def sweep(
     early_stop = _checks.flag("early_stop", early_stop)
     workers = link_threads(threads, [user.code for user in scenario.users])
     scenarios = [varied(scenario, over, value) for value in values]
-    points = [Point(each, early_stop, workers) for each in scenarios]
+    if over == "snr_offset_db":
+        designed = Point(scenario, early_stop, workers)
+        points = [designed.at_offset(each) for each in scenarios]
+    else:
+        points = [Point(each, early_stop, workers) for each in scenarios]
 
     def report(index: int, counts: Counts, finished: bool = False) -> None:
         if progress:

@@ -18,29 +18,24 @@ def figure(study: Study) -> Report:
     for ax, count in zip(picture.subplots(1, 2), (2, 4), strict=True):
         users = [cf.User(CODE, "qpsk", 0.7, 0.999)] * count
         channels = study.channels(count, _ANTENNAS, study.draws(11, 101))
-        for budget in _BUDGETS:
-            ours = cf.allocate_batch_for_iterations(channels, users, budget, threads=study.threads).snr_db
-            rival = allocate_at_best_gap(channels, users, budget, study.threads).snr_db
+        all_ours, all_rival = np.empty((2, len(_BUDGETS), len(channels)))
+        for budget, ours, rival in zip(_BUDGETS, all_ours, all_rival, strict=True):
+            ours[:] = cf.allocate_batch_for_iterations(channels, users, budget, threads=study.threads).snr_db
+            rival[:] = allocate_at_best_gap(channels, users, budget, study.threads).snr_db
             rows.append(
                 {
                     "users": count,
                     "iterations": budget,
                     "snr_db": median(ours),
                     "best_gap_snr_db": median(rival),
-                }
-                | {
                     "feasible_draws": (~np.isnan(ours)).sum(),
                     "best_gap_feasible_draws": (~np.isnan(rival)).sum(),
                 }
             )
             if budget in (3, 4, 8):
-                claims.append(
-                    Claim.of(
-                        f"saving over the best gap, {count} users, {budget} iterations (dB)", "", rival - ours
-                    )
-                )
-            study.progress(len(rows) / (2 * len(_BUDGETS) + 1))
-        plots.iteration_budget(channels, users, _BUDGETS, ax).set_title(
-            f"{count} users, {_ANTENNAS} antennas, QPSK"
-        )
+                quantity = f"saving over the best gap, {count} users, {budget} iterations (dB)"
+                claims.append(Claim.of(quantity, "", rival - ours))
+            study.progress(len(rows) / (2 * len(_BUDGETS)))
+        plots.budget_curves(_BUDGETS, all_ours, all_rival, ax)
+        ax.set_title(f"{count} users, {_ANTENNAS} antennas, QPSK")
     return Report(rows, picture, claims)
