@@ -177,12 +177,14 @@ def sweep(result: Sweep, quantity: str = "ber", ax: Axes | None = None) -> Axes:
     if ordered:
         points.sort(key=lambda point: point.value)
     x, is_rate = np.array([point.value for point in points]), quantity in ("ber", "fer")
-    series: list[list[Estimate]] = [[getattr(point.counts, quantity) for point in points]]
+    series: list[list[Estimate]]
     if is_rate:
         series = [[getattr(p.counts, quantity)(user) for p in points] for user in range(len(result.users))]
         ax.set_yscale("log" if any(point.counts.sent for point in points) else "linear")
         keys = [_key("no errors: upper bound", marker="v", markerfacecolor="none", linestyle="")]
         _legend(ax, _user_keys(result.users) + keys * any(np.isnan(e.value) for s in series for e in s))
+    else:
+        series = [[getattr(point.counts, quantity) for point in points]]
     for index, estimates in enumerate(series):
         (value, low, high), colour = np.transpose(estimates), f"C{index}" if is_rate else "0.25"
         seen = np.where(np.isnan(value), np.nan, 1)

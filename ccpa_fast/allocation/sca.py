@@ -50,27 +50,32 @@ def descend(problem: Problem, x: Array, method: str, chain: list[str]) -> Descen
     def total(x: Array) -> float:
         return float((problem.unit[:, :, None] * x).sum())
 
+    def advance(step: ConvexStep, point: Array) -> tuple[str, Array] | None:
+        """The first solver whose step does not raise the power, and where it leads."""
+        step.expand_at(point[0])
+        for solver in chain:
+            if attempt(step.program, solver, step.reusable):
+                moved = point * np.exp(step.change.value)
+                if total(moved) <= total(point) * (1 + _OUTER_TOLERANCE):
+                    return solver, moved
+        return None
+
     history = [total(x)]
     inner_steps: list[int] = []
     used: list[str] = []
     with _cvxpy_lock:
-        step, converged, point = ConvexStep(problem, method), False, x
+        step, converged = ConvexStep(problem, method), False
         while not converged and len(inner_steps) < _MAX_OUTER:
             step.set_filters(x[0])
             before, point = history[-1], x
             inner_steps.append(0)
             while inner_steps[-1] < _MAX_INNER:
-                step.expand_at(point[0])
-                for solver in chain:
-                    if attempt(step.program, solver, step.reusable):
-                        moved = point * np.exp(step.change.value)
-                        if total(moved) <= total(point) * (1 + _OUTER_TOLERANCE):
-                            break
-                else:
+                if (taken := advance(step, point)) is None:
                     if not used:
                         raise SolverError(f"{method}: no solver could take a step (tried {', '.join(chain)})")
                     _log.warning("%s: every solver failed; keeping the last feasible powers", method)
                     return Descent(x, False, "+".join(dict.fromkeys(used)), history, inner_steps)
+                solver, moved = taken
                 used.append(solver)
                 inner_steps[-1] += 1
                 fall, point = 1 - total(moved) / total(point), moved

@@ -9,6 +9,7 @@ import typer
 
 from .._version import __version__
 from ..errors import InfeasibleError, SolverError
+from ..io.channel_files import OPTIONS as FILE_OPTIONS
 from ..io.scenario_files import ScenarioFile, read_scenario
 from . import output, terminal
 from .compare import compare_command
@@ -47,8 +48,7 @@ def _load(context: typer.Context) -> ScenarioFile:
     """The scenario file, with what the options that `run`, `compare` and `sweep` share put over it."""
     options = context.params
     output.require_writable(Path(options["out"]))
-    names = ("variable", "axes", "layout", "domain", "bins", "centred", "noise_variance", "decimal")
-    channel = _given(file=options["channel"], **{name: options[name] for name in names})
+    channel = _given(file=options["channel"], **{name: options[name] for name in FILE_OPTIONS})
     return read_scenario(options["scenario"], channel, _given(iterations=options["iterations"]))
 
 
@@ -157,9 +157,7 @@ def paper(
         list[str] | None,
         typer.Argument(help="surface, verification, gaps, bep, two-users, four-users, papr, budget; or all."),
     ] = None,
-    quick: Annotated[
-        bool, typer.Option("--quick", help="Fewer draws and frames: minutes, not an hour.")
-    ] = False,
+    quick: Annotated[bool, typer.Option("--quick", help="Fewer draws and frames.")] = False,
     out: Out = _OUT,
     draws: Annotated[int | None, typer.Option(min=1, help="Channel draws in each experiment.")] = None,
     seed: Annotated[int, typer.Option(min=0, help="Of the channels and the frames.")] = 0,

@@ -12,6 +12,7 @@ from ccpa_kernels.jit import Array
 
 from ..allocation.api import CONIC, METHODS
 from ..allocation.budget import allocate_at_best_gap
+from ..allocation.result import receiver_for
 from ..errors import InfeasibleError, SolverError
 from ..io.records import csv_bytes
 from ..link.channel import Channel
@@ -32,7 +33,6 @@ class _Entry:
     snr_db: Array
     iterations: Array
     seconds: Array
-    note: str = ""
     error: Exception | None = None
 
     @property
@@ -79,12 +79,12 @@ def _measure(
             power, entry.snr_db[draw] = allocate(channel)
             entry.seconds[draw] = time.perf_counter() - start
         except (ValueError, SolverError) as error:
-            entry.error, entry.note = error, str(error)
+            entry.error = error
             if not isinstance(error, InfeasibleError):  # a refusal holds for every draw
                 break
         else:
             entry.iterations[draw] = iterations_needed(
-                channel, power, scenario.users, "zf" if name == "zf" else "mmse"
+                channel, power, scenario.users, receiver_for(name)
             ).max()
     return entry
 
@@ -134,9 +134,9 @@ def _report(scenario: Scenario, entries: list[_Entry]) -> None:
         ("method", "SNR (dB)", f"less {reference.name}", "iterations", "time (ms)", "feasible"), rows
     )
     for entry in entries:
-        if entry.note:
+        if entry.error:
             terminal.say("")
-            terminal.say(f"{entry.name}: {entry.note}")
+            terminal.say(f"{entry.name}: {entry.error}")
 
 
 def _picture(scenario: Scenario, draws: Channel, entries: list[_Entry]) -> Any:

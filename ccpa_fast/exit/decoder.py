@@ -40,7 +40,7 @@ def decoder_curve(code: Code, bits: int | None = None) -> ExitCurve:
     """
     if bits is not None:
         return ExitCurve(*_measure(code, _checks.integer("bits", bits)))
-    if isinstance(code, RACode) and is_native(code):
+    if is_native(code):
         shortened = max(code.combine, code.info_bits * _LONGEST_RA // code.coded_bits)
         return _ra_curve(dataclasses.replace(code, info_bits=min(code.info_bits, shortened)))
     if (curve := _foreign_curves.get(id(code))) is None:

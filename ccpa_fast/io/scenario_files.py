@@ -14,6 +14,7 @@ from ..exit.curve import ExitCurve
 from ..link.channel import Channel, Fading
 from ..link.repeat_accumulate import RACode
 from ..link.user import User
+from ..simulation.run import DEFAULT_FRAMES
 from ..simulation.scenario import Design, Scenario
 from .channel_files import OPTIONS as FILE_OPTIONS
 from .text import UNREADABLE, read_text, require_file
@@ -156,6 +157,6 @@ def _build(document: dict[str, Any], folder: Path, channel: Channel | Fading | N
     if not users:
         code = RACode(**sections["code"])
         users = [User(code, equalizer_mi=_DEFAULT_TARGETS[user % 2]) for user in range(channel.users)]
-    frames = _checks.integer("frames", sections["simulation"].pop("frames", 256), low=0)
+    frames = _checks.integer("frames", sections["simulation"].pop("frames", DEFAULT_FRAMES), low=0)
     scenario = Scenario(channel, users, design, name=document.get("name", ""), **sections["simulation"])
     return ScenarioFile(scenario, frames, sections["sweep"])

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -123,7 +124,7 @@ class _RACoder:
         )
 
 
-def is_native(code: object) -> bool:
+def is_native(code: object) -> TypeGuard[RACode]:
     """Whether the kernels may stand in for the code. A subclass may have changed its methods."""
     return type(code) is RACode
 
@@ -135,4 +136,4 @@ def workspace_bytes(code: Code) -> int:
 
 
 def lane_coder(code: Code) -> LaneCoder:
-    return _RACoder(code) if isinstance(code, RACode) and is_native(code) else ForeignCoder(code)
+    return _RACoder(code) if is_native(code) else ForeignCoder(code)

@@ -38,13 +38,8 @@ class Calibration:
 
 class _Trials:
     def __init__(self, scenario: Scenario, kind: str, target: float, max_frames: int, workers: int) -> None:
-        self.scenario, self.kind, self.target, self._max_frames, self._workers = (
-            scenario,
-            kind,
-            target,
-            max_frames,
-            workers,
-        )
+        self.scenario, self.kind, self.target = scenario, kind, target
+        self._max_frames, self._workers = max_frames, workers
         self._burst = 0.0
 
     def rate(self, counts: Counts) -> Estimate:
@@ -133,11 +128,8 @@ def calibrate_margin(
     def margin(step: int) -> float:
         return min(round(step * resolution, 9), max_margin)
 
-    missed, untried, last_miss = (
-        -1,
-        steps + 1,
-        None,
-    )  # the answer lies above `missed`, and at `untried` or below
+    missed, untried = -1, steps + 1  # the answer lies above `missed`, and at `untried` or below
+    last_miss = None
     while untried - missed > 1:
         step = (missed + untried) // 2 if missed >= 0 else 0
         counts, obstacle = trials.run(margin(step), scenario.seed)

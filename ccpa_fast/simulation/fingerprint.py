@@ -13,7 +13,7 @@ from ..exit.curve import ExitCurve
 from ..link.channel import Fading
 from ..link.code import Code, coded_length
 from ..link.modulation import as_modulation
-from ..link.repeat_accumulate import RACode, is_native
+from ..link.repeat_accumulate import is_native
 from ..link.user import User
 from .scenario import Scenario
 
@@ -24,16 +24,15 @@ STREAM_VERSION = 1
 def _digest(*arrays: Array) -> str:
     digest = hashlib.sha256()
     for array in arrays:
-        digest.update(
-            np.ascontiguousarray(array + 0, array.dtype.newbyteorder("<")).data
-        )  # + 0 turns -0.0 to 0.0
+        # Adding 0 turns -0.0 into 0.0.
+        digest.update(np.ascontiguousarray(array + 0, array.dtype.newbyteorder("<")).data)
     return digest.hexdigest()
 
 
 def _code(code: Code | ExitCurve) -> dict[str, Any]:
     if isinstance(code, ExitCurve):
         return {"kind": "curve", "sha256": _digest(code.input_mi, code.output_mi)}
-    if isinstance(code, RACode) and is_native(code):
+    if is_native(code):
         return {"kind": "ra", **dataclasses.asdict(code)}
     # A user's own code is known by what it does with a few fixed frames, from hopeless to easy.
     generator = np.random.Generator(np.random.PCG64(0))

@@ -73,9 +73,8 @@ class Point:
 
     def __init__(self, scenario: Scenario, early_stop: bool, workers: int) -> None:
         channel, design = scenario.channel, scenario.design
-        users = tuple(
-            replace(user, curve=curve_of(user)) for user in scenario.users
-        )  # so that no worker measures
+        # With the curves attached, no worker has to measure them.
+        users = tuple(replace(user, curve=curve_of(user)) for user in scenario.users)
         shape = (channel.users, channel.antennas, channel.bins)
         self._scenario, self._workers = scenario, workers
         self._setup = LinkSetup(shape, users, scenario.turbo_iterations, design.receiver, early_stop)

@@ -20,6 +20,7 @@ from .result import Result
 from .scenario import Scenario, checked_scenario
 from .simulate import simulate
 
+DEFAULT_FRAMES = 256
 _PATIENCE = 200  # iterations after which a path counts as stalled
 _SHORTFALLS = {"equalizer": 0.01, "decoder": 0.001}  # of measured MI, beyond the scatter of a short run
 
@@ -35,7 +36,7 @@ def iterations_needed(channel: Channel, power: Array, users: Sequence[User], rec
 
 def run(
     scenario: Scenario,
-    frames: int = 256,
+    frames: int = DEFAULT_FRAMES,
     *,
     threads: int | None = None,
     progress: Callable[[float], object] | None = None,

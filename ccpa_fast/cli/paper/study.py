@@ -2,7 +2,7 @@
 
 import multiprocessing
 import signal
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ProcessPoolExecutor
 from typing import Any, NamedTuple
 
@@ -140,21 +140,18 @@ class Study:
         """The first draw stands in for the paper's static channel."""
         return cf.Channel.rayleigh(users, antennas, BINS, TAPS, seed=self.seed, draws=draws)
 
-    def solve(self, cases: Sequence[Case], draws: int, share: float = 1.0) -> list[Solved]:
-        """Every case on the same draws. This is the first `share` of the experiment's work."""
-        channels = [self.channels(len(case.users), case.antennas, draws) for case in cases]
-        for case, batch in zip(cases, channels, strict=True):
+    def grid(self, cases: dict[Any, Case], draws: int, share: float = 1.0) -> dict[Any, Solved]:
+        """Solve every case on the same draws. This is the first `share` of the experiment's work."""
+        channels = {key: self.channels(len(case.users), case.antennas, draws) for key, case in cases.items()}
+        for key, case in cases.items():
             constraints = cf.convergence_constraints(case.users, case.points, qam_model=case.qam_model)
             if not self._known:
-                _allocate(batch[0], constraints, "newton")  # compiles once, for the workers to load
-            for draw, channel in enumerate(batch):
+                _allocate(channels[key][0], constraints, "newton")  # compiles once, for the workers to load
+            for draw, channel in enumerate(channels[key]):
                 if (case, draw) not in self._known:
                     self._known[case, draw] = self._pool.submit(_allocate, channel, constraints, case.method)
-        results = []
-        for index, (case, batch) in enumerate(zip(cases, channels, strict=True)):
-            results.append(Solved(batch, [self._known[case, draw].result() for draw in range(draws)]))
-            self.progress(share * (index + 1) / len(cases))
-        return results
-
-    def grid(self, cases: dict[Any, Case], draws: int, share: float = 1.0) -> dict[Any, Solved]:
-        return dict(zip(cases, self.solve(list(cases.values()), draws, share), strict=True))
+        solved = {}
+        for key, case in cases.items():
+            solved[key] = Solved(channels[key], [self._known[case, draw].result() for draw in range(draws)])
+            self.progress(share * len(solved) / len(cases))
+        return solved
