@@ -15,14 +15,11 @@ from llvmlite.binding import (
     create_pipeline_tuning_options,
 )
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+
+from .front_end import FrontEnd
 
 # Kernels never allocate, so reference counting (`_nrt`) would only slow their inner loops.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-
-
-# Of no use to code without array expressions or closures, and a tenth of Numba's time.
-_IDLE_PASSES = {"nopython_rewrites", "inline_closure_likes", "with_lifting", "literal_unroll"}
 
 
 class _Program(JITCodeLibrary):
@@ -97,17 +94,11 @@ class _Fragment(_Program):
 
 
 def _dispatcher(function: Callable[..., Any], library: Any, **options: bool) -> Any:
-    class Pipeline(Compiler):
+    class Pipeline(FrontEnd):
         def compile_extra(self, function: Callable[..., Any]) -> Any:
             self.state.library = library(self.state.targetctx.codegen(), function.__qualname__)
             self.state.library.enable_object_caching()
             return super().compile_extra(function)
-
-        def define_pipelines(self) -> Any:
-            (pipeline,) = super().define_pipelines()
-            pipeline.passes[:] = [step for step in pipeline.passes if step[0].name() not in _IDLE_PASSES]
-            pipeline.finalize()
-            return [pipeline]
 
     dispatcher = numba.njit(pipeline_class=Pipeline, **_OPTIONS, **options)(function)
     if template := getattr(dispatcher, "get_call_template", None):  # absent under NUMBA_DISABLE_JIT
