@@ -22,7 +22,8 @@ def maximum(a: Vector, b: Vector) -> Vector:
 
 
 @inline
-def clamp(x: Vector, low: float, high: float) -> Vector:
+def clamp(x: Vector, low: Vector, high: Vector) -> Vector:
+    """NaN gives `low`."""
     return minimum(maximum(x, low), high)
 
 
@@ -37,9 +38,8 @@ def exp(x: Vector) -> Vector:
     shifted = x * (1 / _LN2) + _ROUNDER
     power = shifted - _ROUNDER
     r = x - power * _LN2_HIGH - power * (_LN2 - _LN2_HIGH)
-    square = r * r
-    tail = (1 / 2 + r * (1 / 6)) + square * (1 / 24 + r * (1 / 120) + square * (1 / 720))
-    return from_bits(as_bits(1.0 + (r + square * tail)) + (as_bits(shifted) << 23))
+    tail = 0.499991483 + r * (0.166676376 + r * (0.041898097 + r * 0.008290285))  # a minimax fit
+    return from_bits(as_bits(1.0 + r * (0.999999707 + r * tail)) + (as_bits(shifted) << 23))
 
 
 @inline

@@ -8,7 +8,6 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ..elementary import maximum, minimum
 from ..jit import inline
 from ..vector import Vector
 
@@ -89,12 +88,6 @@ def exp(x: Vector) -> Vector:
     for _ in range(10):
         power = power * power
     return power
-
-
-@inline
-def between(x: Vector, low: Vector, high: Vector) -> Vector:
-    """`x` within the two bounds. NaN gives `low`."""
-    return minimum(maximum(x, low), high)
 
 
 @intrinsic

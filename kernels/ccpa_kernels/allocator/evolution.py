@@ -8,10 +8,10 @@ the stride. Until a member reaches the goal at all, its trials are loud, and the
 
 import numpy as np
 
-from ..elementary import maximum, minimum
+from ..elementary import clamp, maximum, minimum
 from ..jit import Array, inline, kernel
 from ..vector import Vector, fill, load, store, where_less
-from .doubles import WIDTH, between, exp, log
+from .doubles import WIDTH, exp, log
 from .trajectory import Receiver, set_channel, shortfall
 from .transfer import Tables
 from .workspace import Workspace, doubles
@@ -100,7 +100,7 @@ def _scale(
     trial, stride = islands.trial, load(islands.stride, member, 0)
     total, weakest = fill(cost, 0.0), fill(cost, 2 * _LOG_LEVEL)
     for user in range(len(cost)):
-        level = between(load(trial, user, 0), -_LOG_LEVEL, _LOG_LEVEL)
+        level = clamp(load(trial, user, 0), -_LOG_LEVEL, _LOG_LEVEL)
         store(level, trial, user, 0)
         store(exp(level), islands.receiver.level, user, 0)
         total += cost[user] * load(islands.receiver.level, user, 0)
@@ -112,7 +112,7 @@ def _scale(
         penalty, slope = _excess(trial, shift, caps)
         shift -= (log_cost + shift + penalty - wanted) / (1.0 + slope)
     shift = where_less(load(islands.score, member, 0), SHORT, shift, LOUD - weakest)
-    shift = between(shift, -_LOG_LEVEL, _LOG_LEVEL) * (0.0 if seeding else 1.0)
+    shift = clamp(shift, -_LOG_LEVEL, _LOG_LEVEL) * (0.0 if seeding else 1.0)
     factor, score = exp(shift), log_cost + shift + _excess(trial, shift, caps)[0]
     for user in range(len(cost)):
         store(load(trial, user, 0) + shift, trial, user, 0)
@@ -173,7 +173,7 @@ def evolve(
             _select(islands, own, best, log_cost, value)
             stride, arrived = load(islands.stride, member, 0), load(islands.score, member, 0)
             change = where_less(0.0, alone, 0.5 + 1.5 * won, 0.8 + 0.2 * won)
-            stride = where_less(arrived, SHORT, between(stride * change, _FINEST_STRIDE, 2.0), stride)
+            stride = where_less(arrived, SHORT, clamp(stride * change, _FINEST_STRIDE, 2.0), stride)
             store(stride, islands.stride, member, 0)
             store(where_less(arrived, SHORT, won, 0.0), islands.winning, member, 0)
         for user in range(receiver.users):

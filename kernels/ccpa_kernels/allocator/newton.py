@@ -10,12 +10,12 @@ it is damped by a multiple of 1 / x^2, which acts as a trust region on ln x.
 
 import math
 
-from ..elementary import maximum, minimum
+from ..elementary import clamp, maximum, minimum
 from ..jit import Array, inline, rolled_kernel, subroutine
 from ..vector import Vector, absolute, add_to, fill, lane_sum, load, sqrt, store, where_less
 from . import amplifier, dense, ripple
 from .amplifier import Amplifier
-from .doubles import WIDTH, between, lane_min, log
+from .doubles import WIDTH, lane_min, log
 from .newton_system import System, factor, solve
 from .program import Program, differentiate, evaluate, place, set_channel, set_targets
 from .ripple import DUAL_RANGE, TO_BOUNDARY, Ripple
@@ -125,7 +125,7 @@ def _direction(it: Iterate, mu_x: float, mu_c: float, penalty: float, damping: f
         slack, violation = _elastic(load(it.values, row), mu_c, penalty)
         central = mu_c / slack
         highest = minimum(central * DUAL_RANGE, penalty - mu_c / DUAL_RANGE / violation)
-        y = between(load(it.y, row), central * (1 / DUAL_RANGE), highest)
+        y = clamp(load(it.y, row), central * (1 / DUAL_RANGE), highest)
         stiffness = y * (penalty - y) / (slack * (penalty - y) + violation * y)
         excess = maximum(y * load(program.bend, row), -0.5 * stiffness)
         softness = 1.0 / (stiffness + excess)
@@ -142,7 +142,7 @@ def _direction(it: Iterate, mu_x: float, mu_c: float, penalty: float, damping: f
         it.prices[user] = price * it.cost[user] - (it.y[cap] * program.slope[cap] if cap >= 0 else 0.0)
         for at in range(user * WIDTH, len(x), program.users * WIDTH):
             inverse = _inverse(load(x, at))
-            z = between(load(it.z, at), mu_x / DUAL_RANGE * inverse, mu_x * DUAL_RANGE * inverse)
+            z = clamp(load(it.z, at), mu_x / DUAL_RANGE * inverse, mu_x * DUAL_RANGE * inverse)
             store(z, it.z, at)
             store(mu_x * inverse - price * it.cost[user] * load(program.marginal, at), downhill, at)
             store((z + damping * mu_x * inverse) * inverse, system.diagonal, at)
@@ -177,7 +177,7 @@ def _move_multipliers(it: Iterate, mu_x: float, penalty: float) -> float:
     for row in range(0, len(it.y), WIDTH):
         y = load(it.y, row)
         moved = y + load(it.dy, row) + load(it.excess, row) * load(it.change, row)
-        store(between(moved, _KEEP * y, penalty - _KEEP * (penalty - y)), it.y, row)
+        store(clamp(moved, _KEEP * y, penalty - _KEEP * (penalty - y)), it.y, row)
     return -TO_BOUNDARY / lane_min(steepest)
 
 

@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from ..elementary import maximum, minimum
+from ..elementary import clamp, maximum, minimum
 from ..jit import Array, inline, subroutine
 from ..vector import Vector, add_to, fill, lane_sum, load, store, where_less
-from .doubles import WIDTH, between, lane_min, log
+from .doubles import WIDTH, lane_min, log
 from .newton_system import System
 from .workspace import Workspace, doubles
 
@@ -65,7 +65,7 @@ def enter(ripple: Ripple | None, x: Array, mu: float, mu_x: float) -> None:
         floor = ripple.floor[user] = (min(lowest, highest) + highest / ratio) / 2
         clearance = min(mu, 0.3) * (1 - 1 / ratio) / 4
         for at in range(user * WIDTH, len(x), stride):
-            inside = between(load(x, at), fill(x, floor / (1 - clearance)), ratio * floor * (1 - clearance))
+            inside = clamp(load(x, at), fill(x, floor / (1 - clearance)), ratio * floor * (1 - clearance))
             store(where_less(0.0, load(x, at), inside, 0.0), x, at)
             below, above = _room(ripple, floor, load(x, at))
             store(_SHARE * mu_x / below, ripple.low, at)
@@ -96,8 +96,8 @@ def add_terms(
         for at in range(user * WIDTH, len(x), system.users * WIDTH):
             below, above = _room(ripple, ripple.floor[user], load(x, at))
             up, down = mu * load(system.free, at) / below, mu * load(system.free, at) / above
-            low = between(load(ripple.low, at), up / DUAL_RANGE, up * DUAL_RANGE)
-            high = between(load(ripple.high, at), down / DUAL_RANGE, down * DUAL_RANGE)
+            low = clamp(load(ripple.low, at), up / DUAL_RANGE, up * DUAL_RANGE)
+            high = clamp(load(ripple.high, at), down / DUAL_RANGE, down * DUAL_RANGE)
             store(low, ripple.low, at)
             store(high, ripple.high, at)
             add_to(up - down, downhill, at)
@@ -151,7 +151,7 @@ def confine(ripple: Ripple | None, x: Array, step: float, bend: float, trial: Ar
         floor = ripple.trial[user] = max(moved, keep * ripple.floor[user])
         for at in range(user * WIDTH, len(x), len(ripple.floor) * WIDTH):
             below, above = _room(ripple, ripple.floor[user], load(x, at))
-            inside = between(load(trial, at), floor + keep * below, ripple.ratio[0] * floor - keep * above)
+            inside = clamp(load(trial, at), floor + keep * below, ripple.ratio[0] * floor - keep * above)
             store(where_less(0.0, load(x, at), inside, 0.0), trial, at)
 
 

@@ -5,10 +5,10 @@ The equalizer's output is held as q, the logarithm of its LLR variance.
 
 import numpy as np
 
-from ..elementary import minimum
+from ..elementary import clamp, minimum
 from ..jit import Array, inline
 from ..vector import Vector
-from .doubles import between, interpolate
+from .doubles import interpolate
 from .workspace import Workspace
 
 LEAST_Q, MOST_Q = -8.0, 6.0  # an MI of 7e-5, and 1 within rounding
@@ -50,7 +50,7 @@ class Tables(Workspace):
 
 @inline
 def _place(value: Vector, low: float, high: float, entries: int) -> Vector:
-    return between((value - low) * ((entries - 1) / (high - low)), 0.0, entries - 1.0)
+    return clamp((value - low) * ((entries - 1) / (high - low)), 0.0, entries - 1.0)
 
 
 @inline
