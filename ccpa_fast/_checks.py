@@ -140,6 +140,8 @@ def numeric(name: str, value: ArrayLike) -> Array:
 
 
 def converted(array: Array, dtype: Any) -> Array:
+    if array.dtype == dtype and array.flags.c_contiguous and array.flags.aligned:
+        return array
     with np.errstate(over="ignore"):
         return np.require(array, dtype, ["C", "A"])
 

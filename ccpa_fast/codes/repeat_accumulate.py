@@ -147,11 +147,9 @@ class RACode:
         """False if the frame must be decoded again `in_logs`."""
         fast = segments.decode_ordinary if self.rule == "exact" else segments.decode_min_sum
         decode, lanes, dtype = (
-            (segments.decode_in_logs, DOUBLE_LANES, "f8") if in_logs else (fast, LANES, "f4")
+            (segments.decode_in_logs, DOUBLE_LANES, np.float64) if in_logs else (fast, LANES, np.float32)
         )
-        with np.errstate(over="ignore"):
-            llr = llr.astype(dtype)
-        plan = self._plans(lanes)
+        llr, plan = _checks.converted(llr, dtype), self._plans(lanes)
         workspace = zeros((plan.workspace_rows, lanes), dtype)
         return decode(llr, plan, self.combine, self.iterations, workspace, extrinsic, info_llr)
 
@@ -178,15 +176,14 @@ class _RACoder:
         kernels.encode(info, self._code.edges, self._code.combine, codeword)
 
     def decode(self, word: Array, info_llr: Array, frames: int) -> None:
-        code, skipped = self._code, np.zeros(word.shape[1], np.float32)
+        code = self._code
         arguments = word, code.edges, code.combine, code.iterations, self._workspace, word, info_llr
         if frames == 1:
             word[:, 0], info_llr[:, 0] = code.decode(word[:, 0])
         elif code.rule == "min-sum":
             kernels.decode_min_sum(*arguments)
-        else:
-            kernels.decode_ordinary(*arguments, skipped)
-        for frame in skipped[:frames].nonzero()[0]:
+        elif not kernels.decode_ordinary(*arguments, skipped := np.empty(word.shape[1], np.float32)):
             extrinsic, totals = np.empty(len(word), np.float32), np.empty(len(info_llr), np.float32)
-            code._decode_alone(word[:, frame], extrinsic, totals, in_logs=True)
-            word[:, frame], info_llr[:, frame] = extrinsic, totals
+            for frame in skipped[:frames].nonzero()[0]:
+                code._decode_alone(word[:, frame], extrinsic, totals, in_logs=True)
+                word[:, frame], info_llr[:, frame] = extrinsic, totals

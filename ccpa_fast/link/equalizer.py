@@ -1,7 +1,7 @@
 """The frequency-domain soft-cancellation MMSE equalizer."""
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,8 @@ from .modulation import Modulation, as_modulation
 
 _MAX_SAMPLE = 1e15  # in noise deviations; beyond it float32 could overflow
 _MOST_BITS = 8  # of a symbol
+
+Step = Callable[[], object]
 
 
 class Stream(NamedTuple):
@@ -87,41 +89,42 @@ class LaneEqualizer:
         to_lanes((received / deviation[0]).astype(np.complex64), self.received)
         self.dft.forward(self.received)
 
-    def run(self, streams: Sequence[Stream], informed: bool) -> None:
-        """Replace each user's prior LLRs by extrinsic ones. Unless `informed`, the priors count as zero."""
-        samples, _, frames = self.symbols.shape[1:]
+    def steps(self, streams: Sequence[Stream], informed: bool) -> list[Step]:
+        """The calls that replace each user's prior LLRs by extrinsic ones, or that take the priors as zero.
+
+        They are prepared once: after a kernel has flushed the caches, each line of Python is slow.
+        """
         (forward, workspace), (inverse, _) = map(self.dft.kernel_arguments, (False, True))
+        symbols, filters, samples = self.symbols, self._filters, self.symbols.shape[1]
+        steps: list[Step] = [partial(symbols.fill, 0), partial(self._residual.fill, 1)]
         if informed:
-            self._residual.fill(0)
-            for user, (stream, spectrum) in enumerate(zip(streams, self.symbols, strict=True)):
-                variance, partial = self._residual[user : user + 1], np.empty((1, frames))
-                turbo.to_spectrum(*stream, forward, workspace, self._bits, partial, spectrum, variance)
+            steps = [
+                partial(turbo.to_spectrum, *stream, forward, workspace, spectrum, variance)
+                for stream, spectrum, variance in zip(streams, symbols, self._residual, strict=True)
+            ]
             if forward is None:
-                self.dft.forward(self.symbols)
-            self._residual /= samples
-        else:
-            self.symbols.fill(0)
-            self._residual.fill(1)
-        matrix, sums = self._filter_workspaces
-        mmse.design_filters(
-            self._steering, self._residual, self._coupled, matrix, sums, self._filters, self._precision
-        )
-        mmse.cancel_and_filter(self.received, self.gains, self._filters, self._cancel_workspace, self.symbols)
+                steps.append(partial(self.dft.forward, symbols))
+        design = self._steering, self._residual, self._coupled, *self._filter_workspaces
+        steps += [
+            partial(mmse.design_filters, *design, filters, self._precision),
+            partial(
+                mmse.cancel_and_filter, self.received, self.gains, filters, self._cancel_workspace, symbols
+            ),
+        ]
         if inverse is None:
-            self.dft.inverse(self.symbols)
+            steps.append(partial(self.dft.inverse, symbols))
+        bits = zeros((workspace.shape[1] * _MOST_BITS, symbols.shape[-1]))
         for user, (word, order, signs, phases) in enumerate(streams):
             takes_priors = len(order) > 2 * samples
             if takes_priors and not informed:
-                word.fill(0)
-            spectrum, precision = self.symbols[user], self._precision[user : user + 1]
+                steps.append(partial(word.fill, 0))
+            estimates = symbols[user], self._precision[user : user + 1]
             back = None if phases is None else phases.conj()
-            workspaces = workspace, self._demap_workspace if takes_priors else None, self._bits
-            turbo.from_spectrum(spectrum, precision, order, signs, back, inverse, *workspaces, word)
-
-    @cached_property
-    def _bits(self) -> Array:
-        tile = self.dft.kernel_arguments(False)[1].shape[1]
-        return zeros((tile * _MOST_BITS, self.symbols.shape[-1]))
+            workspaces = workspace, self._demap_workspace if takes_priors else None, bits
+            steps.append(
+                partial(turbo.from_spectrum, *estimates, order, signs, back, inverse, *workspaces, word)
+            )
+        return steps
 
 
 def received_array(received: ArrayLike, channel: Channel) -> Array:
@@ -181,12 +184,14 @@ def equalize(
         Stream(llr, np.arange(len(llr), dtype=np.uint32), np.ones(len(llr), np.float32), None)
         for llr in beliefs
     ]
+    steps = equalizer.steps(streams, informed=prior is not None)
     for batch in batches(len(frames), width):
         rows = [llr.reshape(len(frames), -1)[batch] for llr in results]
         equalizer.take_samples(frames[batch], deviation)
         for llr, lanes in zip(rows, beliefs, strict=True):
             to_lanes(llr, lanes)
-        equalizer.run(streams, informed=prior is not None)
+        for step in steps:
+            step()
         for llr, lanes in zip(rows, beliefs, strict=True):
             from_lanes(lanes, llr)
     return results

@@ -1,6 +1,7 @@
 """The turbo receiver."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from ccpa_kernels.layout import padded
 from .. import _limits
 from .._lanes import frames_of
 from .channel import Channel, power_array, single
-from .equalizer import LaneEqualizer, Stream, equalizer_bytes, received_array, receiver_kind
+from .equalizer import LaneEqualizer, Step, Stream, equalizer_bytes, received_array, receiver_kind
 from .framing import UserFrames, frame_bytes, frame_symbols
 from .user import User, user_list
 
@@ -32,7 +33,17 @@ class LaneTurbo:
 
     def equalize(self, informed: bool) -> None:
         """Turn each chain's `word` from the decoder's last output, if `informed`, into its next input."""
-        self.equalizer.run([Stream(c.word, *c.tables, c.phases) for c in self.chains], informed)
+        for step in self._steps[informed]:
+            step()
+
+    @cached_property
+    def _steps(self) -> list[list[Step]]:
+        streams = [Stream(chain.word, *chain.tables, chain.phases) for chain in self.chains]
+        return [self.equalizer.steps(streams, informed) for informed in (False, True)]
+
+    def __getstate__(self) -> dict[str, object]:
+        """The steps hold views of the buffers, which a copy would cut loose."""
+        return {name: value for name, value in vars(self).items() if name != "_steps"}
 
 
 class TurboStep(NamedTuple):

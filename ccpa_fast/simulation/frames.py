@@ -69,19 +69,22 @@ class FrameRunner:
         """`response` and `power` have one draw, or one for each of `frames`."""
         self._send(response, power, noise_variance, seed, frames)
         setup, chains, count = self._setup, self._turbo.chains, len(frames)
-        errors, equalizer_loss, decoder_loss = record = np.zeros(
-            (3, setup.iterations, len(chains), self._width)
+        record, latest = (
+            np.zeros((3, setup.iterations, len(chains), self._width)),
+            np.zeros((3, len(chains), self._width)),
         )
+        users = list(zip(chains, *latest, strict=True))
         used = np.full(self._width, setup.iterations)
         for iteration in range(setup.iterations):
             self._turbo.equalize(informed=iteration > 0)
-            for user, chain in enumerate(chains):
+            for chain, errors, equalizer_loss, decoder_loss in users:
                 if self._measure_mi:
-                    measure.information_loss(chain.codeword, chain.word, equalizer_loss[iteration, user])
+                    measure.information_loss(chain.codeword, chain.word, equalizer_loss)
                 chain.decode(count)
                 if self._measure_mi:
-                    measure.information_loss(chain.codeword, chain.word, decoder_loss[iteration, user])
-                measure.count_errors(chain.info, chain.info_llr, errors[iteration, user])
+                    measure.information_loss(chain.codeword, chain.word, decoder_loss)
+                measure.count_errors(chain.info, chain.info_llr, errors)
+            record[:, iteration] = latest
             if setup.early_stop:
                 used = np.where(self._done(iteration), np.minimum(used, iteration + 1), used)
                 if used[:count].max() <= iteration + 1:

@@ -1,5 +1,6 @@
 """The lane layout: float32 arrays of shape (rows, frames), with frames a multiple of 16."""
 
+import ctypes
 import math
 from typing import Any
 
@@ -9,7 +10,7 @@ from .jit import Array, inline, kernel
 from .vector import LANES, TILE, load, move_tile, prefetch, store, tile_transposer, transpose_tile
 
 _CACHE_LINE = 64
-_LOOK_AHEAD = 16
+LOOK_AHEAD = 16  # rows, in a permuted order
 STREAM_AHEAD = 64  # rows; the CPU's own prefetcher stops at the end of each page
 _FROM_FOUR, _FROM_TWO = tile_transposer(TILE, 4), tile_transposer(TILE, 2)
 _TO_FOUR, _TO_TWO = tile_transposer(4, TILE), tile_transposer(2, TILE)
@@ -19,8 +20,7 @@ def zeros(shape: tuple[int, ...], dtype: Any = np.float32) -> Array:
     """A zeroed array that starts on a cache line, so that no vector straddles two. Python only."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + _CACHE_LINE, np.uint8)
-    start = -raw.ctypes.data % _CACHE_LINE
-    return raw[start : start + size].view(dtype).reshape(shape)
+    return np.ndarray(shape, dtype, raw, -ctypes.addressof(ctypes.c_char.from_buffer(raw)) % _CACHE_LINE)
 
 
 def padded(count: int, multiple: int = LANES) -> int:
@@ -34,10 +34,11 @@ def transpose(source: Array, target: Array) -> None:
     rows = min(source.shape[0], target.shape[1])
     columns = min(source.shape[1], target.shape[0])
     tiled_rows, tiled_columns = rows - rows % TILE, columns - columns % TILE
-    for first in range(0, tiled_rows, LANES):  # two tiles at a time fill whole cache lines
-        for j in range(0, tiled_columns, TILE):
-            for i in range(first, min(first + LANES, tiled_rows), TILE):
-                transpose_tile(source, target, i, j)
+    few, many = min(tiled_rows, tiled_columns), max(tiled_rows, tiled_columns)
+    for across in range(0, few, TILE):  # eight long rows at a time: more would evict each other
+        for along in range(0, many, TILE):
+            i, j = (across, along) if few == tiled_rows else (along, across)
+            transpose_tile(source, target, i, j)
     for j in range(tiled_columns, columns):
         for i in range(tiled_rows):
             target[j, i] = source[i, j]
@@ -54,10 +55,17 @@ def prefetch_complex(values: Array, row: int, lane: int) -> None:
 
 
 @inline
+def _fetch_ahead(records: Array, first: int) -> None:
+    for at in range(0, TILE * records.shape[1], LANES):
+        prefetch(records, first + 2 * LANES, at)
+
+
+@inline
 def unpack(records: Array, first: int, lanes: Array) -> None:
     """Fill `lanes` (fields, a multiple of 8) from `records` (count, fields), starting at record `first`."""
     fields, count = lanes.shape
     for lane in range(0, count, TILE):
+        _fetch_ahead(records, first + lane)
         for field in range(0, fields - TILE + 1, TILE):
             move_tile(records, first + lane, field, lanes, field, lane)
         if fields & 4:
@@ -73,6 +81,7 @@ def pack(lanes: Array, records: Array, first: int) -> None:
     """The reverse of `unpack`."""
     fields, count = lanes.shape
     for lane in range(0, count, TILE):
+        _fetch_ahead(records, first + lane)
         for field in range(0, fields - TILE + 1, TILE):
             move_tile(lanes, field, lane, records, first + lane, field)
         if fields & 4:
@@ -89,7 +98,7 @@ def interleave(source: Array, order: Array, signs: Array, target: Array) -> None
     last = len(order) - 1
     for lane in range(0, source.shape[1], LANES):
         for i in range(min(len(order), len(target))):
-            prefetch(source, order[min(i + _LOOK_AHEAD, last)], lane)
+            prefetch(source, order[min(i + LOOK_AHEAD, last)], lane)
             store(signs[i] * load(source, order[i], lane), target, i, lane)
 
 
@@ -99,5 +108,5 @@ def scatter(source: Array, order: Array, target: Array) -> None:
     count = min(len(order), len(source))
     for lane in range(0, source.shape[1], LANES):
         for i in range(count):
-            prefetch(target, order[min(i + _LOOK_AHEAD, len(order) - 1)], lane)
+            prefetch(target, order[min(i + LOOK_AHEAD, len(order) - 1)], lane)
             store(load(source, i, lane), target, order[i], lane)

@@ -7,7 +7,7 @@ from .jit import Array, kernel
 from .layout import STREAM_AHEAD
 from .vector import LANES, absolute, add_to, fill, load, load_complex, prefetch, store, where_less
 
-_RUN = 32  # rows summed in float32 before the sum moves to float64
+_RUN = 64  # rows summed in float32 before the sum moves to float64
 
 
 @kernel

@@ -136,6 +136,41 @@ def design_filters(
                     store(weight, filters, index, user, antenna, lane)
 
 
+@inline
+def _cancel_all(
+    received: Array, gains: Array, filters: Array, antennas: int, rest: Array, spectra: Array
+) -> None:
+    (bins, users, _, _, frames), samples = gains.shape, spectra.shape[1]
+    # Strides that the compiler knows to be equal share their registers.
+    gains, filters = (
+        reshaped(gains, bins, users, antennas, 2, frames),
+        reshaped(filters, bins, users, antennas, 2, frames),
+    )
+    received, spectra = (
+        reshaped(received, antennas, samples, 2, frames),
+        reshaped(spectra, users, samples, 2, frames),
+    )
+    for lane in range(0, frames, LANES):
+        for start in range(0, samples, bins):
+            for index in range(bins):
+                sample = start + index
+                for antenna in range(antennas):
+                    prefetch_complex(received[antenna], sample + STREAM_AHEAD, lane)
+                    store(load_complex(received, antenna, sample, lane), rest, antenna, 0)
+                for user in range(users):
+                    prefetch_complex(spectra[user], sample + STREAM_AHEAD, lane)
+                    soft = -1.0 * load_complex(spectra, user, sample, lane)
+                    for antenna in range(antennas):
+                        gain = load_complex(gains, index, user, antenna, lane)
+                        store(_plus_product(load_complex(rest, antenna, 0), gain, soft), rest, antenna, 0)
+                for user in range(users):
+                    estimate = load_complex(spectra, user, sample, lane)
+                    for antenna in range(antennas):
+                        weight = load_complex(filters, index, user, antenna, lane)
+                        estimate = _plus_product(estimate, weight, load_complex(rest, antenna, 0))
+                    store(estimate, spectra, user, sample, lane)
+
+
 @kernel
 def cancel_and_filter(
     received: Array, gains: Array, filters: Array, workspace: Array, spectra: Array
@@ -144,25 +179,12 @@ def cancel_and_filter(
 
     `workspace` is float32 (antennas, 2, 16).
     """
-    bins, users, antennas = gains.shape[:3]
-    for lane in range(0, gains.shape[4], LANES):
-        for start in range(0, spectra.shape[1], bins):
-            for index in range(bins):
-                sample = start + index
-                for antenna in range(antennas):
-                    prefetch_complex(received[antenna], sample + STREAM_AHEAD, lane)
-                    rest = load_complex(received, antenna, sample, lane)
-                    for user in range(users):
-                        soft = load_complex(spectra, user, sample, lane)
-                        rest -= load_complex(gains, index, user, antenna, lane) * soft
-                    store(rest, workspace, antenna, 0)
-                for user in range(users):
-                    prefetch_complex(spectra[user], sample + STREAM_AHEAD, lane)
-                    estimate = load_complex(spectra, user, sample, lane)
-                    for antenna in range(antennas):
-                        rest = load_complex(workspace, antenna, 0)
-                        estimate += load_complex(filters, index, user, antenna, lane) * rest
-                    store(estimate, spectra, user, sample, lane)
+    if len(received) == 2:  # a constant count keeps what is left at the antennas in registers
+        _cancel_all(received, gains, filters, 2, local(gains, 2, 2), spectra)
+    elif len(received) == 4:
+        _cancel_all(received, gains, filters, 4, local(gains, 4, 2), spectra)
+    else:
+        _cancel_all(received, gains, filters, len(received), workspace, spectra)
 
 
 @inline
@@ -262,8 +284,8 @@ def _filter_records(
             reshaped(means, users, 2, LANES),
             errors,
         )
-        for row in range(inputs):
-            poison += 0.0 * load(staging, row, 0)
+        for row in range(len(means)):  # every input reaches the estimates
+            poison += 0.0 * load(means, row, 0)
         pack(means, reshaped(estimates, count, len(means)), first)
         pack(errors, reshaped(variance, count, users), first)
     return lane_sum(poison) == 0

@@ -8,7 +8,7 @@ import math
 
 from .elementary import clamp, decay, log, log1p_difference, maximum, minimum
 from .jit import Array, inline, kernel
-from .layout import STREAM_AHEAD, pack, prefetch_complex, unpack
+from .layout import pack, unpack
 from .vector import (
     LANES,
     Vector,
@@ -65,21 +65,22 @@ def rotate(symbols: Array, phases: Array) -> None:
 
 
 @inline
-def _soft_symbol(llr: Array, width: int, symbol: int, lane: int, mean: Array) -> Vector:
-    """Store one symbol's mean, and return its variance."""
+def soft_symbol(llr: Array, width: int, first: int, lane: int, mean: Array, symbol: int, to: int) -> Vector:
+    """Store the mean of a symbol whose LLRs start at row `first`, and return its variance."""
     axes, depth, unit = _geometry(width)
     spread = fill(llr, 0.0)
-    store(spread, mean, symbol, 1, lane)
+    if axes == 1:
+        store(spread, mean, symbol, 1, to)
     for axis in range(axes):
         level = fill(llr, 0.0)
         for rank in range(depth):
-            belief = load(llr, symbol * width + (depth - 1 - rank) * axes + axis, lane)
+            belief = load(llr, first + (depth - 1 - rank) * axes + axis, lane)
             odds = decay(absolute(belief))
             reach = ((1 << rank) - level) / (1.0 + odds)
-            spread += 4.0 * odds * reach * reach  # 1 - tanh^2, without cancellation
+            spread += odds * reach * reach  # a quarter of 1 - tanh^2, without cancellation
             level = reach * where_less(belief, 0.0, odds - 1.0, 1.0 - odds)
-        store(unit * level, mean, symbol, axis, lane)
-    return unit * unit * spread
+        store(unit * level, mean, symbol, axis, to)
+    return 4 * unit * unit * spread
 
 
 @kernel
@@ -93,11 +94,7 @@ def soft_symbols(llr: Array, mean: Array, variance: Array) -> None:
         for row in range(len(variance)):
             store(fill(llr, 0.0), variance, row, lane)
         for symbol in range(len(mean)):
-            prefetch_complex(mean, symbol + STREAM_AHEAD, lane)
-            if width == 2:  # a constant width lets the compiler unroll QPSK
-                spread = _soft_symbol(llr, 2, symbol, lane, mean)
-            else:
-                spread = _soft_symbol(llr, width, symbol, lane, mean)
+            spread = soft_symbol(llr, width, symbol * width, lane, mean, symbol, lane)
             add_to(spread, variance, min(symbol, len(variance) - 1), lane)
 
 
@@ -141,15 +138,10 @@ def _limited(symbols: Array, precision: Array, symbol: int, axis: int, lane: int
 
 
 @inline
-def demap_binary(symbols: Array, precision: Array, axes: int, llr: Array) -> None:
-    """`demap` for one bit on each axis, where priors play no part."""
-    unit = _geometry(axes)[2]
-    for lane in range(0, llr.shape[1], LANES):
-        for symbol in range(len(symbols)):
-            prefetch_complex(symbols, symbol - STREAM_AHEAD, lane)  # the turbo equalizer's next tile
-            for axis in range(axes):
-                sample, weight = _limited(symbols, precision, symbol, axis, lane)
-                store(4 * unit * weight * sample, llr, symbol * axes + axis, lane)
+def binary_llr(symbols: Array, precision: Array, axes: int, symbol: int, axis: int, lane: int) -> Vector:
+    """The LLR of an axis with one bit, where priors play no part."""
+    sample, weight = _limited(symbols, precision, symbol, axis, lane)
+    return 4 * _geometry(axes)[2] * weight * sample
 
 
 @inline
@@ -179,7 +171,15 @@ def _demap_qam(symbols: Array, precision: Array, prior: Array, depth: int, work:
 @inline
 def _demap(symbols: Array, precision: Array, prior: Array, width: int, workspace: Array, llr: Array) -> None:
     if width <= 2:
-        demap_binary(symbols, precision, width, llr)
+        for lane in range(0, llr.shape[1], LANES):
+            for symbol in range(len(symbols)):
+                for axis in range(width):
+                    store(
+                        binary_llr(symbols, precision, width, symbol, axis, lane),
+                        llr,
+                        symbol * width + axis,
+                        lane,
+                    )
     elif width == 4:  # a constant depth lets the compiler unroll 16QAM, and keep it in registers
         _demap_qam(symbols, precision, prior, 2, local(llr, DEMAP_WORKSPACE_ROWS), llr)
     else:

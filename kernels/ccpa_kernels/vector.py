@@ -235,9 +235,9 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, index: list[Any]
     """Numba's own helper emits ten times the code, which is much of a kernel's compile time."""
     field, offset = context.data_model_manager[kind].get_field_position, index[0]
     for axis, position in enumerate(index[1:], 1):
-        offset = builder.add(
-            builder.mul(offset, builder.extract_value(array, [field("shape"), axis])), position
-        )
+        is_part = isinstance(position, int)  # of a complex value, whose axis is known to be 2 long
+        size = cgutils.intp_t(2) if is_part else builder.extract_value(array, [field("shape"), axis])
+        offset = builder.add(builder.mul(offset, size), cgutils.intp_t(position) if is_part else position)
     pointer = builder.gep(builder.extract_value(array, field("data")), [offset])
     return builder.bitcast(pointer, ir.VectorType(_ELEMENTS[kind.dtype], count).as_pointer())
 
@@ -246,7 +246,7 @@ def _addresses(context: Any, builder: Any, kinds: Any, values: Any, vector: Any)
     """Where each part of a vector lies; `kinds` and `values` are (array, index tuple)."""
     given = zip(cgutils.unpack_tuple(builder, values[1]), kinds[1], strict=True)
     *outer, lane = [context.cast(builder, value, kind, types.intp) for value, kind in given]
-    part_axis = [[cgutils.intp_t(part)] for part in (0, 1)] if isinstance(vector, _Complex) else [[]]
+    part_axis = [[0], [1]] if isinstance(vector, _Complex) else [[]]
     if len(outer) + len(part_axis) != kinds[0].ndim or kinds[0].layout != "C":
         raise TypeError(f"kernels need C-contiguous arrays of the documented rank, not {kinds[0]}")
     count = _Real(vector.element).llvm.count
@@ -339,6 +339,18 @@ def reshaped(_: Any, array: Any, *shape: Any) -> _Typed:
 
 
 @intrinsic
+def narrow(_: Any, array: Any) -> _Typed:
+    """`array` (rows, lanes), which is one vector wide. The compiler then knows its stride."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        given = context.make_array(array)(context, builder, values[0])
+        sizes = [builder.extract_value(given.shape, 0), cgutils.intp_t(_Real(array.dtype).llvm.count)]
+        return _array_at(context, builder, array, given.data, sizes)
+
+    return array(array), generate
+
+
+@intrinsic
 def prefetch(_: Any, array: Any, *index: Any) -> _Typed:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         (pointer,) = _addresses(context, builder, signature.args, values, _Real(array.dtype))
@@ -352,16 +364,14 @@ def prefetch(_: Any, array: Any, *index: Any) -> _Typed:
 def _transposed(builder: Any, lines: list[Any]) -> list[Any]:
     """Rounds of pairwise shuffles for a whole tile, and for a narrow one whatever LLVM finds."""
     height, width = len(lines), lines[0].type.count
-    if height == width == TILE:
-        for distance, *picks in (  # (distance between the paired rows, what each of the pair takes from both)
-            (1, (0, 8, 2, 10, 4, 12, 6, 14), (1, 9, 3, 11, 5, 13, 7, 15)),
-            (2, (0, 1, 8, 9, 4, 5, 12, 13), (2, 3, 10, 11, 6, 7, 14, 15)),
-            (4, (0, 1, 2, 3, 8, 9, 10, 11), (4, 5, 6, 7, 12, 13, 14, 15)),
-        ):
+    if height == width:
+        for distance in (1 << power for power in range(width.bit_length() - 1)):
+            low = [j + (width - distance) * bool(j & distance) for j in range(width)]
+            picks = _indices(low), _indices([j + distance for j in low])
             pairs = [
-                (lines[i & ~distance], lines[i | distance], picks[bool(i & distance)]) for i in range(TILE)
+                (lines[i & ~distance], lines[i | distance], picks[bool(i & distance)]) for i in range(width)
             ]
-            lines = [builder.shuffle_vector(a, b, _indices(pick)) for a, b, pick in pairs]
+            lines = [builder.shuffle_vector(*pair) for pair in pairs]
         return lines
     while len(lines) > 1:
         both = _indices(range(2 * lines[0].type.count))

@@ -61,7 +61,7 @@ def workspace_rows(info_bits: int, repeat: int, combine: int) -> int:
 
 
 def _decoder(graph: Graph) -> Callable[..., Vector]:
-    rule, observe, repeat, combine, split, _, _, accumulate, differentiate, conclude, deliver = graph
+    rule, observe, repeat, combine, split, _, _, _, accumulate, differentiate, conclude, deliver = graph
     lanes, certain, unknown, saturates = rule.lanes, rule.certain, rule.unknown, float(rule is RATIOS)
 
     @subroutine
@@ -124,12 +124,14 @@ def decode_ordinary(
     extrinsic: Array,
     info_llr: Array,
     skipped: Array,
-) -> None:
-    """The exact `decode`, but for the frames that need logarithms: those get a 1 in `skipped` (frames,)."""
-    every = fill(llr, 1.0)
+) -> bool:
+    """The exact `decode`. False if frames need logarithms: those only get a 1 in `skipped` (frames,)."""
+    every, complete = fill(llr, 1.0), True
     for lane in range(0, llr.shape[1], LANES):
         rest = _in_ratios(llr, lane, edges, combine, iterations, every, workspace, extrinsic, info_llr)
         store(rest, skipped, lane)
+        complete &= lane_sum(rest) == 0
+    return complete
 
 
 @kernel

@@ -16,7 +16,7 @@ from typing import NamedTuple
 from ..elementary import clamp, maximum, minimum
 from ..jit import Array, inline, subroutine
 from ..layout import STREAM_AHEAD
-from ..vector import Vector, fill, lane_sum, load, local, prefetch, store, where_less
+from ..vector import Vector, fill, lane_sum, load, local, narrow, prefetch, reshaped, store, where_less
 from .rules import LOGS, MIN_SUM, RATIOS, Rule
 from .trust import CODE_CONFLICT, Signs, erosion, faintness, in_conflict, reviewed
 
@@ -35,6 +35,7 @@ class Graph(NamedTuple):
     split: Callable[..., None]
     forward: Callable[..., Vector]
     backward: Callable[..., Vector]
+    meet: Callable[..., None]
     accumulate: Callable[..., None]
     differentiate: Callable[..., None]
     conclude: Callable[..., Signs]
@@ -54,6 +55,7 @@ def _graph(rule: Rule) -> Graph:
     @subroutine
     def observe(llr: Array, first: int, last: int, lane: int, beliefs: Array) -> None:
         """Fill `beliefs` from the rows `first` to `last` of `llr`. Nothing is known of any further bits."""
+        beliefs = narrow(beliefs)
         for row in range(last - first):
             prefetch(llr, first + row + STREAM_AHEAD, lane)
             store(belief(read(llr, first + row, lane)), beliefs, row, 0)
@@ -61,13 +63,20 @@ def _graph(rule: Rule) -> Graph:
             store(fill(beliefs, unknown), beliefs, row, 0)
 
     @inline
-    def repeat_all(own: Array, edges: Array, copies: int, messages: Array, partial: Array) -> None:
-        last = copies - 1
+    def repeat_all(
+        own: Array, edges: Array, copies: int, messages: Array, partial: Array, first: bool
+    ) -> None:
+        edges, last = reshaped(edges, len(own), copies), copies - 1
         for bit in range(len(own)):
-            upcoming = min(bit + _LOOK_AHEAD, len(own) - 1)
+            prefetch(own, bit + STREAM_AHEAD, 0)
             before = load(own, bit, 0)
+            for copy in range(copies if bit + _LOOK_AHEAD < len(own) else 0):
+                prefetch(messages, edges[bit + _LOOK_AHEAD, copy], 0)
+            if first:
+                for copy in range(copies):
+                    store(before, messages, edges[bit, copy], 0)
+                continue
             for copy in range(copies):
-                prefetch(messages, edges[upcoming, copy], 0)
                 store(before, partial, copy, 0)
                 before = join(before, load(messages, edges[bit, copy], 0))
             edge = edges[bit, last]
@@ -82,17 +91,13 @@ def _graph(rule: Rule) -> Graph:
     @subroutine
     def repeat(own: Array, edges: Array, messages: Array, partial: Array, first: bool) -> None:
         """Replace the message on each edge by the joint belief of the bit's channel and other edges."""
-        copies = edges.shape[1]
-        if first:
-            for bit in range(len(own)):
-                for copy in range(copies):
-                    store(load(own, bit, 0), messages, edges[bit, copy], 0)
-        elif copies == 2:  # a constant count lets the compiler unroll the common codes
-            repeat_all(own, edges, 2, messages, local(own, 2))
+        own, messages, copies = narrow(own), narrow(messages), edges.shape[1]
+        if copies == 2:  # a constant count lets the compiler unroll the common codes
+            repeat_all(own, edges, 2, messages, local(own, 2), first)
         elif copies == 4:
-            repeat_all(own, edges, 4, messages, local(own, 4))
+            repeat_all(own, edges, 4, messages, local(own, 4), first)
         else:
-            repeat_all(own, edges, copies, messages, partial)
+            repeat_all(own, edges, copies, messages, partial, first)
 
     @subroutine
     def combine(messages: Array, run: int, inputs: Array) -> None:
@@ -150,7 +155,7 @@ def _graph(rule: Rule) -> Graph:
         The two recursions run at once and pass each other in the middle, so that one hides the
         other's latency.
         """
-        steps = len(states)
+        inputs, channel, states, steps = narrow(inputs), narrow(channel), narrow(states), len(states)
         for step in range(steps // 2):
             mirror = steps - 1 - step
             _fetch(inputs, channel, 2 * step + _STAGES_AHEAD)
@@ -172,16 +177,25 @@ def _graph(rule: Rule) -> Graph:
     @subroutine
     def differentiate(left: Vector, inputs: Array, channel: Array) -> None:
         """`accumulate` when no input is known: each is the sum of two outputs, and nothing recurs."""
+        inputs, channel = narrow(inputs), narrow(channel)
         for stage in range(len(inputs)):
             right = join(load(channel, stage, 0), fill(channel, unknown))
             store(parity(left, right), inputs, stage, 0)
             left = right
 
     @subroutine
+    def to_llrs(beliefs: Array) -> None:
+        """A loop of its own: a CPU overlaps only short chains of steps."""
+        beliefs = narrow(beliefs)
+        for row in range(len(beliefs)):
+            store(llr_of(load(beliefs, row, 0)), beliefs, row, 0)
+
+    @subroutine
     def conclude(
         llr: Array, systematic: int, lane: int, edges: Array, messages: Array, own: Array, channel: Array
     ) -> Signs:
         """Put the extrinsic LLRs in `own` and `channel`."""
+        messages, own, channel = narrow(messages), narrow(own), narrow(channel)
         zero, strong = fill(own, 0.0), belief(fill(own, CODE_CONFLICT))
         worst = eroded = faint = zero
         opposed = fill(own, unknown)
@@ -192,16 +206,17 @@ def _graph(rule: Rule) -> Graph:
                 for_zero = join(for_zero, maximum(message, unknown))
                 for_one = join(for_one, minimum(message, unknown))
             opposed = where_less(strong, for_zero, minimum(opposed, for_one), opposed)
-            extrinsic = llr_of(join(for_zero, for_one))
-            store(extrinsic, own, bit, 0)
-            if systematic:
-                given = read(llr, bit, lane)
-                worst, faint = maximum(erosion(zero, given, extrinsic), worst), faint + faintness(given)
+            store(join(for_zero, for_one), own, bit, 0)
+        to_llrs(own)
+        to_llrs(channel)
+        for bit in range(systematic):
+            prefetch(llr, bit + STREAM_AHEAD, lane)
+            given = read(llr, bit, lane)
+            worst, faint = maximum(erosion(zero, given, load(own, bit, 0)), worst), faint + faintness(given)
         for stage in range(len(llr) - systematic):
             prefetch(llr, systematic + stage + STREAM_AHEAD, lane)
-            given, extrinsic = read(llr, systematic + stage, lane), llr_of(load(channel, stage, 0))
-            store(extrinsic, channel, stage, 0)
-            eroded = erosion(eroded if stage % GROUP else zero, given, extrinsic)
+            given = read(llr, systematic + stage, lane)
+            eroded = erosion(eroded if stage % GROUP else zero, given, load(channel, stage, 0))
             worst, faint = maximum(eroded, worst), faint + faintness(given)
         conflict, weakness = in_conflict(worst), zero
         misfits = where_less(llr_of(opposed), -CODE_CONFLICT, math.inf, 0.0) + faint
@@ -227,6 +242,7 @@ def _graph(rule: Rule) -> Graph:
         info_llr: Array,
     ) -> None:
         """Write the results of `conclude`, in the lanes where `chosen` is positive."""
+        own, channel = narrow(own), narrow(channel)
         for bit in range(len(own)):
             given = clamp(read(llr, bit, lane), -limit, limit) if systematic else fill(own, 0.0)
             put(load(own, bit, 0) + given, chosen, info_llr, bit, lane)
@@ -237,7 +253,18 @@ def _graph(rule: Rule) -> Graph:
                 put(load(channel, stage, 0), chosen, extrinsic, systematic + stage, lane)
 
     return Graph(
-        rule, observe, repeat, combine, split, forward, backward, accumulate, differentiate, conclude, deliver
+        rule,
+        observe,
+        repeat,
+        combine,
+        split,
+        forward,
+        backward,
+        meet,
+        accumulate,
+        differentiate,
+        conclude,
+        deliver,
     )
 
 

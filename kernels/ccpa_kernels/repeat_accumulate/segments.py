@@ -11,7 +11,7 @@ import numpy as np
 
 from ..jit import Array, inline, kernel, subroutine
 from ..layout import padded
-from ..vector import fill, lane_sum, load, reshaped, store
+from ..vector import fill, lane_sum, load, narrow, reshaped, store
 from .graph import GROUP, Graph, in_logs, in_min_sum, in_ratios
 from .trust import doubt
 
@@ -45,7 +45,7 @@ def plan(edges: Array, combine: int, systematic: bool, lanes: int) -> Plan:
     places = np.r_[
         bit[: systematic * bits], systematic * groups * lanes + in_segments(np.arange(parities), stages)
     ]
-    size = 3 * groups + rows.size + stages * combine + 7 * stages // 2 + max(repeat, combine) + 5
+    size = 3 * groups + rows.size + stages * combine + 4 * stages + max(repeat, combine) + 5
     return Plan(rows, to_stages, to_bits, places.astype(np.uint32), size)
 
 
@@ -56,21 +56,24 @@ def _gather(source: Array, places: Array, target: Array) -> None:
 
 
 def _decoder(graph: Graph) -> Callable[..., float]:
-    rule, observe, repeat, combine, split, forward, backward, accumulate, differentiate, conclude, deliver = (
+    rule, observe, repeat, combine, split, forward, backward, meet, _, differentiate, conclude, deliver = (
         graph
     )
-    lanes, certain, unknown = rule.lanes, rule.certain, rule.unknown
+    lanes, certain, unknown, join = rule.lanes, rule.certain, rule.unknown, rule.join
 
     @subroutine
-    def settle(inputs: Array, channel: Array, cuts: Array) -> None:
-        """Find the beliefs that enter each segment from the left and right: rows 0 and 1 of `cuts`.
+    def accumulate(inputs: Array, channel: Array, cuts: Array, states: Array, final: bool) -> None:
+        """BCJR. Rows 0 and 1 of `cuts` guess the beliefs that enter each segment from the left and right.
 
         Each whole round fixes at least one more segment from either end.
         """
+        inputs, channel, states = narrow(inputs), narrow(channel), narrow(states)
         stages, span = len(inputs), min(_GUESS, len(inputs))
         for _ in range(lanes + 1):
             left, right = load(cuts, 0, 0), load(cuts, 1, 0)
             for i in range(0, span, 2):
+                store(left, states, stages - span + i, 0)
+                store(right, states, span - 1 - i, 0)
                 left = forward(left, inputs, channel, stages - span + i)
                 right = backward(right, inputs, channel, span - 2 - i)
             store(left, cuts, 2, 0)
@@ -80,8 +83,10 @@ def _decoder(graph: Graph) -> Callable[..., float]:
                 settled &= cuts[0, lane] == cuts[2, lane - 1] and cuts[1, lane - 1] == cuts[3, lane]
                 cuts[0, lane], cuts[1, lane - 1] = cuts[2, lane - 1], cuts[3, lane]
             if settled:
-                return
+                break
             span = stages
+        for i in range(0, stages, 2):
+            meet(load(states, i, 0), load(states, i + 1, 0), inputs, channel, i, final)
 
     @subroutine
     def decode_frame(
@@ -102,7 +107,7 @@ def _decoder(graph: Graph) -> Callable[..., float]:
         copies, rest = rest[: edges.size + 1], rest[edges.size + 1 :]
         messages, rest = rest[: stages * run], rest[stages * run :]
         channel, inputs = rest[:stages], rest[stages : 2 * stages] if run > 1 else messages
-        states, partial = rest[2 * stages : 5 * stages // 2], rest[5 * stages // 2 :]
+        states, partial = rest[2 * stages : 3 * stages], rest[3 * stages :]
         flat_copies, flat_messages = reshaped(copies, copies.size), reshaped(messages, messages.size)
         flat = reshaped(staged, staged.size)
 
@@ -120,12 +125,13 @@ def _decoder(graph: Graph) -> Callable[..., float]:
             _gather(flat_copies, to_stages, flat_messages)
             if run > 1:
                 combine(messages, run, inputs)
-            settle(inputs, channel, cuts)
-            left, final = load(cuts, 0, 0), iteration == iterations - 1
+            final = iteration == iterations - 1
             if systematic == 0 and run == 1 and iteration == 0 and not final:
-                differentiate(left, inputs, channel)
+                for lane in range(1, lanes):
+                    cuts[0, lane] = channel[stages - 1, lane - 1]
+                differentiate(join(load(cuts, 0, 0), fill(own, unknown)), inputs, channel)
             else:
-                accumulate(left, load(cuts, 1, 0), inputs, channel, states, final)
+                accumulate(inputs, channel, cuts, states, final)
             if run > 1:
                 split(inputs, run, messages, partial)
             _gather(flat_messages, to_bits, flat_copies)
