@@ -43,20 +43,27 @@ def _radix_four(source: Array, at: int, stride: int, twiddles: Array, target: Ar
 def _radix_odd(
     source: Array, at: int, radix: int, stride: int, twiddles: Array, target: Array, to: int
 ) -> None:
+    """Terms t and radix - t have conjugate twiddles, and so have the harmonics: a quarter of the products."""
     size, scale = len(twiddles), math.sqrt(1 / radix)
     part = size // radix
     for first in range(0, part, stride):
         for i in range(first, first + stride):
             for row in range(i, len(source), size):
-                for harmonic in range(radix):
-                    total = load_complex(source, row, at)
-                    angle = 0
-                    for term in range(1, radix):
-                        angle += harmonic * part
-                        angle -= size if angle >= size else 0
-                        total += load_complex(source, row + term * part, at) * twiddles[angle]
-                    out = row + (radix - 1) * first + harmonic * stride
-                    store(total * scale * twiddles[harmonic * first], target, out, to)
+                total, out = load_complex(source, row, at), row + (radix - 1) * first
+                for low in range(1, radix // 2 + 1):
+                    even, odd, angle, high = load_complex(source, row, at), fill(source, 0j), 0, radix - low
+                    for term in range(1, radix // 2 + 1):
+                        angle += low - (radix if angle + low >= radix else 0)
+                        a = load_complex(source, row + term * part, at)
+                        b = load_complex(source, row + (radix - term) * part, at)
+                        even += (a + b) * twiddles[angle * part].real
+                        odd += (a - b) * twiddles[angle * part].imag
+                        if low == 1:
+                            total += a + b
+                    turned = make_complex(-imag(odd), real(odd))
+                    store((even + turned) * scale * twiddles[low * first], target, out + low * stride, to)
+                    store((even - turned) * scale * twiddles[high * first], target, out + high * stride, to)
+                store(total * scale, target, out, to)
 
 
 @kernel
@@ -84,6 +91,10 @@ def dft_blocks(values: Array, twiddles: Array, workspace: Array) -> None:
                     _radix_four(source, at, stride, twiddles, target, to)
                 elif radix == 2:
                     _radix_two(source, at, stride, twiddles, target, to)
+                elif radix == 3:  # with 5, the other factors that 3GPP allows
+                    _radix_odd(source, at, 3, stride, twiddles, target, to)
+                elif radix == 5:
+                    _radix_odd(source, at, 5, stride, twiddles, target, to)
                 else:
                     _radix_odd(source, at, radix, stride, twiddles, target, to)
                 if radix == bins:  # the only pass cannot work in place

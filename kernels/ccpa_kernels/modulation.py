@@ -5,6 +5,9 @@ Even bits of a symbol select the real part and odd bits the imaginary part. BPSK
 """
 
 import math
+from collections.abc import Callable
+from functools import reduce
+from typing import TypeAlias
 
 from .elementary import clamp, decay, log, log1p_difference, maximum, minimum
 from .jit import Array, inline, kernel
@@ -25,6 +28,8 @@ from .vector import (
 )
 
 DEMAP_WORKSPACE_ROWS = 32
+
+Likelihood: TypeAlias = tuple[Vector, Vector]  # e^best (1 + rest) as (best, rest): exact at any scale
 
 # Together these keep every metric inside float32, whatever the input.
 _MAX_SAMPLE = 1e12
@@ -108,27 +113,23 @@ def _level(label: int, depth: int) -> int:
 
 
 @inline
-def _likelihood(work: Array, depth: int, rank: int, value: int) -> tuple[Vector, Vector]:
-    """The labels whose bit `rank` is `value`, without its own prior: the best metric, and their sum over it.
+def _of_one_label(metrics: Array, priors: Array, own: int, label: int) -> Likelihood:
+    return load(metrics, label, 0), fill(metrics, -0.0)  # adding minus zero costs nothing
 
-    Of two labels the sum is that of the weaker alone.
-    """
-    count = 1 << depth - 1
-    best = fill(work, -math.inf)
-    for others in range(count):
-        label = (others >> rank << rank + 1) | value << rank | (others & (1 << rank) - 1)
-        metric = load(work, label, 0)
-        for other in range(depth):
-            if other != rank:
-                metric += load(work, 16 + 2 * other + (label >> other & 1), 0)
-        store(metric, work, 24 + others, 0)
-        best = maximum(best, metric) if others else metric
-    if count == 2:
-        return best, decay(absolute(load(work, 24, 0) - load(work, 25, 0)))
-    total = fill(work, 0.0)
-    for others in range(count):
-        total += decay(best - load(work, 24 + others, 0))
-    return best, total
+
+def _summed(of_fewer: Callable[..., Likelihood], other: int) -> Callable[..., Likelihood]:
+    """`of_fewer`, summed over one more of the label's bits. The bit of rank `own` is passed over."""
+
+    @inline
+    def likelihood(metrics: Array, priors: Array, own: int, label: int) -> Likelihood:
+        rank = other + (other >= own)
+        a, rest_a = of_fewer(metrics, priors, own, label)
+        b, rest_b = of_fewer(metrics, priors, own, label | 1 << rank)
+        a, b = a + load(priors, rank, 0, 0), b + load(priors, rank, 1, 0)
+        weaker = decay(absolute(a - b)) * (1.0 + where_less(a, b, rest_a, rest_b))
+        return maximum(a, b), where_less(a, b, rest_b, rest_a) + weaker
+
+    return likelihood
 
 
 @inline
@@ -144,32 +145,41 @@ def binary_llr(symbols: Array, precision: Array, axes: int, symbol: int, axis: i
     return 4 * _geometry(axes)[2] * weight * sample
 
 
-@inline
-def _demap_qam(symbols: Array, precision: Array, prior: Array, depth: int, work: Array, llr: Array) -> None:
-    """Workspace rows: 0-15 the labels' metrics, 16-23 the bits' log-priors, 24-31 one half's terms."""
-    unit = _geometry(2 * depth)[2]
-    for lane in range(0, llr.shape[1], LANES):
-        for symbol in range(len(symbols)):
-            for axis in range(2):
-                sample, weight = _limited(symbols, precision, symbol, axis, lane)
-                last = 2 * ((symbol + 1) * depth - 1) + axis
-                for label in range(1 << depth):
-                    level = unit * _level(label, depth)
-                    store((2 * level * sample - level * level) * weight, work, label, 0)
-                for rank in range(depth):
-                    belief = clamp(load(prior, last - 2 * rank, lane), -_MAX_PRIOR, _MAX_PRIOR)
-                    # The likelier value costs nothing, so a huge prior cannot swamp the channel's metric.
-                    store(minimum(belief, 0.0), work, 16 + 2 * rank, 0)
-                    store(minimum(-belief, 0.0), work, 17 + 2 * rank, 0)
-                for rank in range(depth):
-                    best_zero, zeros = _likelihood(work, depth, rank, 0)
-                    best_one, ones = _likelihood(work, depth, rank, 1)
-                    rest = log1p_difference(zeros, ones) if depth == 2 else log(zeros / ones)
-                    store(best_zero - best_one + rest, llr, last - 2 * rank, lane)
+def _qam_demapper(depth: int) -> Callable[..., None]:
+    likelihood = reduce(_summed, range(depth - 1), _of_one_label)
+
+    @inline
+    def demap_qam(symbols: Array, precision: Array, prior: Array, llr: Array) -> None:
+        unit, metrics, priors = _geometry(2 * depth)[2], local(llr, 1 << depth), local(llr, depth, 2)
+        for lane in range(0, llr.shape[1], LANES):
+            for symbol in range(len(symbols)):
+                for axis in range(2):
+                    sample, weight = _limited(symbols, precision, symbol, axis, lane)
+                    last = 2 * ((symbol + 1) * depth - 1) + axis
+                    for label in range(1 << depth):
+                        level = unit * _level(label, depth)
+                        store((2 * level * sample - level * level) * weight, metrics, label, 0)
+                    for rank in range(depth):
+                        belief = clamp(load(prior, last - 2 * rank, lane), -_MAX_PRIOR, _MAX_PRIOR)
+                        # The likelier value costs nothing, so a huge prior cannot swamp the channel's metric.
+                        store(minimum(belief, 0.0), priors, rank, 0, 0)
+                        store(minimum(-belief, 0.0), priors, rank, 1, 0)
+                    for rank in range(depth):
+                        best_zero, zeros = likelihood(metrics, priors, rank, 0)
+                        best_one, ones = likelihood(metrics, priors, rank, 1 << rank)
+                        rest = (
+                            log1p_difference(zeros, ones) if depth == 2 else log((1.0 + zeros) / (1.0 + ones))
+                        )
+                        store(best_zero - best_one + rest, llr, last - 2 * rank, lane)
+
+    return demap_qam
+
+
+_demap_16, _demap_64, _demap_256 = map(_qam_demapper, (2, 3, 4))
 
 
 @inline
-def _demap(symbols: Array, precision: Array, prior: Array, width: int, workspace: Array, llr: Array) -> None:
+def _demap(symbols: Array, precision: Array, prior: Array, width: int, llr: Array) -> None:
     if width <= 2:
         for lane in range(0, llr.shape[1], LANES):
             for symbol in range(len(symbols)):
@@ -180,10 +190,12 @@ def _demap(symbols: Array, precision: Array, prior: Array, width: int, workspace
                         symbol * width + axis,
                         lane,
                     )
-    elif width == 4:  # a constant depth lets the compiler unroll 16QAM, and keep it in registers
-        _demap_qam(symbols, precision, prior, 2, local(llr, DEMAP_WORKSPACE_ROWS), llr)
+    elif width == 4:
+        _demap_16(symbols, precision, prior, llr)
+    elif width == 6:
+        _demap_64(symbols, precision, prior, llr)
     else:
-        _demap_qam(symbols, precision, prior, width // 2, workspace, llr)
+        _demap_256(symbols, precision, prior, llr)
 
 
 @kernel
@@ -193,7 +205,7 @@ def demap(symbols: Array, precision: Array, prior: Array, workspace: Array, llr:
     `precision` is 1 / noise variance, (symbols, frames) or (1, frames).
     `workspace` is float32 (DEMAP_WORKSPACE_ROWS, 16).
     """
-    _demap(symbols, precision, prior, len(llr) // len(symbols), workspace, llr)
+    _demap(symbols, precision, prior, len(llr) // len(symbols), llr)
 
 
 @inline
@@ -207,9 +219,7 @@ def _demap_records(symbols: Array, precision: Array, prior: Array, width: int, l
         poison += 0.0 * load(samples, 0, 0) + 0.0 * load(samples, 1, 0)
         for bit in range(width):
             poison += minimum(0.0, absolute(load(beliefs, bit, 0)))
-        _demap(
-            reshaped(samples, 1, 2, LANES), weights, beliefs, width, local(llr, DEMAP_WORKSPACE_ROWS), beliefs
-        )
+        _demap(reshaped(samples, 1, 2, LANES), weights, beliefs, width, beliefs)
         pack(beliefs, reshaped(llr, len(llr), width), first)
     return lane_sum(poison) == 0
 

@@ -8,13 +8,14 @@ read, and the system is solved on a single group of bins.
 """
 
 from ..jit import Array, inline, subroutine
-from ..vector import Vector, add_to, fill, lane_sum, load, reshaped, store, where_less
+from ..vector import Vector, add_to, fill, lane_sum, load, prefetch, reshaped, store, where_less
 from . import dense
 from .doubles import WIDTH
 from .program import Program, pair
 from .workspace import Workspace, doubles
 
 _CHUNK = 24 * WIDTH  # columns of Y that stay in the cache while every pair of its rows meets
+_AHEAD = 4 * WIDTH
 
 
 class System(Workspace):
@@ -68,17 +69,19 @@ def _forward(system: System, group: int, source: Array, target: Array) -> None:
     """target = L^-1 source for each of their rows, in one group."""
     first, block = group * system.users * WIDTH, group * pair(system.users, 0)
     for i in range(system.users):
-        for row in range(len(source)):
-            store(
-                _term(system, source[row], first + i * WIDTH, system.users * WIDTH),
-                target,
-                row,
-                first + i * WIDTH,
-            )
+        at = first + i * WIDTH
+        if system.tied:
+            for row in range(len(source)):
+                store(_term(system, source[row], at, system.users * WIDTH), target, row, at)
+        else:
+            for row in range(len(source)):
+                prefetch(source, row, at + _AHEAD)  # the CPU does not follow so many rows by itself
+                prefetch(target, row, at + _AHEAD)
+                store(load(source, row, at), target, row, at)
         for k in range(i):
             factor = -load(system.lower, block + pair(i, k))
             for row in range(len(source)):
-                add_to(factor * load(target, row, first + k * WIDTH), target, row, first + i * WIDTH)
+                add_to(factor * load(target, row, first + k * WIDTH), target, row, at)
 
 
 @subroutine

@@ -4,7 +4,21 @@ import numpy as np
 
 from ..elementary import maximum, squared_magnitude
 from ..jit import Array, inline, subroutine
-from ..vector import Vector, absolute, add_to, conj, fill, load, load_complex, real, store, where_less
+from ..vector import (
+    Vector,
+    absolute,
+    add_to,
+    conj,
+    fill,
+    load,
+    load_complex,
+    local,
+    narrow,
+    real,
+    reshaped,
+    store,
+    where_less,
+)
 from .doubles import WIDTH, lane_min, log
 from .transfer import LEAST_Q, Tables, decoded, given_q
 from .workspace import Workspace, doubles
@@ -54,14 +68,16 @@ def set_channel(receiver: Receiver, response: Array, kind: Array) -> None:
 
 
 @inline
-def _equalize(receiver: Receiver, antennas: int) -> None:
-    factors, white = receiver.factors, receiver.white
-    for index in range(len(receiver.response)):
+def _equalize(receiver: Receiver, users: int, antennas: int, factors: Array, white: Array) -> None:
+    bins, energy, gains = len(receiver.response), narrow(receiver.energy), narrow(receiver.gain)
+    response = reshaped(receiver.response, bins, users, antennas)
+    outer = reshaped(receiver.outer, bins, antennas, antennas, users)
+    for index in range(bins):
         for i in range(antennas):
             for j in range(i + 1):
                 entry = fill(factors, 0j) + (1.0 if i == j else 0.0)
-                for user in range(receiver.users):
-                    entry += load(receiver.energy, user, 0) * receiver.outer[index, i, j, user]
+                for user in range(users):
+                    entry += load(energy, user, 0) * outer[index, i, j, user]
                 for k in range(j):
                     entry -= load_complex(factors, k, i, 0) * conj(load_complex(factors, j, k, 0))
                 if j < i:
@@ -69,15 +85,15 @@ def _equalize(receiver: Receiver, antennas: int) -> None:
                     store(entry * load(factors, j, j, 0, 0), factors, i, j, 0)
                 else:
                     store(1.0 / maximum(real(entry), 1.0), factors, i, i, 0, 0)
-        for user in range(receiver.users):
+        for user in range(users):
             gain = fill(factors, 0.0)
             for i in range(antennas):
-                value = fill(factors, receiver.response[index, user, i])
+                value = fill(factors, response[index, user, i])
                 for k in range(i):
                     value -= load_complex(factors, i, k, 0) * load_complex(white, k, 0)
                 store(value, white, i, 0)
                 gain += squared_magnitude(value) * load(factors, i, i, 0, 0)
-            add_to(gain, receiver.gain, user, 0)
+            add_to(gain, gains, user, 0)
 
 
 @subroutine
@@ -95,10 +111,12 @@ def shortfall(receiver: Receiver, tables: Tables, whole: bool) -> Vector:
         for user in range(receiver.users):
             store(load(receiver.residual, user, 0) * load(receiver.level, user, 0), receiver.energy, user, 0)
             store(zero, receiver.gain, user, 0)
-        if receiver.antennas == 2:  # as a constant, it unrolls the loops
-            _equalize(receiver, 2)
+        if receiver.antennas == receiver.users == 2:  # constants unroll the loops, into registers
+            _equalize(receiver, 2, 2, local(path, 2, 2, 2), local(path, 2, 2))
+        elif receiver.antennas == 2:
+            _equalize(receiver, receiver.users, 2, local(path, 2, 2, 2), local(path, 2, 2))
         else:
-            _equalize(receiver, receiver.antennas)
+            _equalize(receiver, receiver.users, receiver.antennas, receiver.factors, receiver.white)
         missing = progress = zero
         for user in range(receiver.users):
             kind, gain = receiver.kind[user], load(receiver.gain, user, 0)
