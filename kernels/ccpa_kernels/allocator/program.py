@@ -16,7 +16,7 @@ import numpy as np
 from ..elementary import maximum, squared_magnitude
 from ..jit import Array, inline, rolled_kernel, subroutine
 from ..layout import padded
-from ..vector import Vector, add_to, conj, fill, imag, lane_sum, load, make_complex, real, store
+from ..vector import Vector, add_to, conj, fill, imag, lane_sum, load, make_complex, prefetch, real, store
 from .doubles import WIDTH, lane_sums, log
 from .workspace import Workspace, doubles
 
@@ -115,6 +115,12 @@ def error_at(program: Program, group: int, user: int) -> int:
     return (group * program.users + user) * program.profiles * WIDTH
 
 
+@inline
+def _fetch_next(program: Program, at: int) -> None:
+    """The same entry of A in the next group. On a wide band it has left the cache."""
+    prefetch(program.coupling, at + coupling_at(program, 1, 0, 0))
+
+
 @subroutine
 def set_channel(program: Program, response: Array) -> None:
     """`response` is (users, antennas, bins), at unit noise."""
@@ -158,6 +164,8 @@ def _absorb(program: Program, group: int, pivot: int, x: Array) -> None:
     users, profiles, own = program.users, program.profiles, error_at(program, group, pivot)
     diagonal, power = coupling_at(program, group, pivot, pivot), load(x, (group * users + pivot) * WIDTH)
     for p in range(profiles):
+        _fetch_next(program, diagonal + _COMPLEX * p)
+        _fetch_next(program, diagonal + _COMPLEX * p + WIDTH)
         gain = maximum(load(a, diagonal + _COMPLEX * p), 0.0)
         shrink = 1.0 / (1.0 + d[p, pivot] * power * gain)
         store(gain * shrink, a, diagonal + _COMPLEX * p)
@@ -180,6 +188,7 @@ def _absorb(program: Program, group: int, pivot: int, x: Array) -> None:
         at, other = coupling_at(program, group, i, i), error_at(program, group, i)
         earlier = load(x, (group * users + i) * WIDTH)
         for p in range(profiles):
+            _fetch_next(program, into + _COMPLEX * p + WIDTH * (i < pivot))
             entry = _get(a, into + _COMPLEX * p)
             loss = load(weights, p, 0) * squared_magnitude(entry)
             add_to(-loss, a, at + _COMPLEX * p)
@@ -194,6 +203,8 @@ def _accumulate(program: Program, x: Array) -> float:
     users, size, received = program.users, 2 * pair(program.users, 0), fill(x, 0.0)
     for group in range(program.groups):
         for at in range(group * size, (group + 1) * size, _COMPLEX):
+            prefetch(program.gram, at + size)
+            prefetch(program.gram, at + size + WIDTH)
             for p in range(program.profiles):
                 _put(_get(program.gram, at), program.coupling, at * program.profiles + _COMPLEX * p)
         for user in range(users):
@@ -249,6 +260,8 @@ def _own_terms(program: Program, group: int, i: int, jacobian: Array, hessian: A
     own, error = coupling_at(program, group, i, i), error_at(program, group, i)
     curvature = fill(hessian, 0.0)
     for p in range(program.profiles):
+        _fetch_next(program, own + _COMPLEX * p)
+        prefetch(program.error, error + WIDTH * p + error_at(program, 1, 0))
         gain = load(program.coupling, own + _COMPLEX * p)
         rise = gain * load(program.error, error + WIDTH * p)
         curvature += 2 * program.residual[p, i] * program.weight[p, i] * gain * rise
@@ -274,6 +287,8 @@ def _pair_terms(
     mixed = curvature = fill(x, 0.0)
     for p in range(program.profiles):
         if program.row_of[p, i] >= 0:
+            _fetch_next(program, between + _COMPLEX * p + WIDTH * (i < j))
+            prefetch(jacobian, program.row_of[p, i], first + (program.users + j) * WIDTH)
             leak = d[p, j] * squared_magnitude(_get(a, between + _COMPLEX * p))
             store(-program.slope_of[p, i] * power * leak, jacobian, program.row_of[p, i], first + j * WIDTH)
             mixed += w[p, i] * leak * (2.0 * load(program.error, error + WIDTH * p) - 1.0)
