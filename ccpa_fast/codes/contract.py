@@ -1,5 +1,7 @@
 """What the link needs from a channel code."""
 
+from collections.abc import Sequence
+from functools import cache
 from typing import Any, NamedTuple, Protocol, TypeGuard
 
 import numpy as np
@@ -77,6 +79,12 @@ def representative(code: Code) -> Code:
 
 def lane_coder(code: Code) -> LaneCoder:
     return code.lane_coder() if is_native(code) else ForeignCoder(code)
+
+
+def lane_coders(codes: Sequence[Code]) -> list[LaneCoder]:
+    """For one thread. Equal codes share a workspace, which then stays in the cache."""
+    shared = cache(lane_coder)
+    return [shared(code) if is_native(code) else lane_coder(code) for code in codes]
 
 
 def workspace_bytes(code: Code) -> int:

@@ -8,7 +8,7 @@ from ccpa_kernels.layout import zeros
 from ccpa_kernels.vector import LANES
 
 _LARGEST_LANE_RADIX = 60  # the lane kernel's cost grows with a prime factor; SciPy's does not
-_TILE = 64  # samples
+_TILE = 128  # samples
 
 
 class BlockDFT:

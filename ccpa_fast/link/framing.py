@@ -16,7 +16,7 @@ from ccpa_kernels.jit import Array
 from ccpa_kernels.layout import interleave, padded, zeros
 from ccpa_kernels.modulation import map_signs, rotate
 
-from ..codes.contract import coded_length, lane_coder, workspace_bytes
+from ..codes.contract import LaneCoder, coded_length, lane_coder, workspace_bytes
 from ..codes.interleaver import permutation
 from .user import User
 
@@ -52,10 +52,12 @@ def _phases(index: int, symbols: int) -> Array:
 class UserFrames:
     """One user's buffers, in the lane layout, between the information bits and the mapper."""
 
-    def __init__(self, user: User, index: int, symbols: int, width: int) -> None:
+    def __init__(
+        self, user: User, index: int, symbols: int, width: int, coder: LaneCoder | None = None
+    ) -> None:
         code = user.link_code
         coded_bits, frame_bits = coded_length(code), symbols * user.bits_per_symbol
-        self._coder = lane_coder(code)
+        self._coder = coder or lane_coder(code)
         self._order, self._signs, self._places = _tables(user.interleaver, index, coded_bits, frame_bits)
         self.phases = _phases(index, symbols) if user.bits_per_symbol == 1 else None
         self.info, self.info_llr = zeros((code.info_bits, width)), zeros((code.info_bits, width))

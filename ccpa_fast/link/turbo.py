@@ -12,6 +12,7 @@ from ccpa_kernels.layout import padded
 
 from .. import _limits
 from .._lanes import frames_of
+from ..codes.contract import lane_coders
 from .channel import Channel, power_array, single
 from .equalizer import LaneEqualizer, Step, Stream, equalizer_bytes, received_array, receiver_kind
 from .framing import UserFrames, frame_bytes, frame_symbols
@@ -29,7 +30,8 @@ class LaneTurbo:
     def __init__(self, shape: tuple[int, ...], users: Sequence[User], width: int, receiver: str) -> None:
         symbols = frame_symbols(users, shape[-1])
         self.equalizer = LaneEqualizer(shape, symbols, width, receiver)
-        self.chains = [UserFrames(user, index, symbols, width) for index, user in enumerate(users)]
+        coders = lane_coders([user.link_code for user in users])
+        self.chains = [UserFrames(user, i, symbols, width, coders[i]) for i, user in enumerate(users)]
 
     def equalize(self, informed: bool) -> None:
         """Turn each chain's `word` from the decoder's last output, if `informed`, into its next input."""

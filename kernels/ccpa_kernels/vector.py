@@ -351,6 +351,19 @@ def narrow(_: Any, array: Any) -> _Typed:
 
 
 @intrinsic
+def look_up(_: Any, table: Any, row: Any, column: Any) -> _Typed:
+    """table[row, column], of a table that never changes. The compiler may then keep it across stores."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        pointer = _address(context, builder, table, values[0], values[1:], 1)
+        entry = builder.load(builder.bitcast(pointer, _ELEMENTS[table.dtype].as_pointer()))
+        entry.set_metadata("invariant.load", builder.module.add_metadata([]))
+        return entry
+
+    return table.dtype(table, types.intp, types.intp), generate
+
+
+@intrinsic
 def prefetch(_: Any, array: Any, *index: Any) -> _Typed:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         (pointer,) = _addresses(context, builder, signature.args, values, _Real(array.dtype))

@@ -16,7 +16,19 @@ from typing import NamedTuple
 from ..elementary import clamp, maximum, minimum
 from ..jit import Array, inline, subroutine
 from ..layout import STREAM_AHEAD
-from ..vector import Vector, fill, lane_sum, load, local, narrow, prefetch, reshaped, store, where_less
+from ..vector import (
+    Vector,
+    fill,
+    lane_sum,
+    load,
+    local,
+    look_up,
+    narrow,
+    prefetch,
+    reshaped,
+    store,
+    where_less,
+)
 from .rules import LOGS, MIN_SUM, RATIOS, Rule
 from .trust import CODE_CONFLICT, Signs, erosion, faintness, in_conflict, reviewed
 
@@ -74,16 +86,16 @@ def _graph(rule: Rule) -> Graph:
                 prefetch(messages, edges[bit + _LOOK_AHEAD, copy], 0)
             if first:
                 for copy in range(copies):
-                    store(before, messages, edges[bit, copy], 0)
+                    store(before, messages, look_up(edges, bit, copy), 0)
                 continue
             for copy in range(copies):
                 store(before, partial, copy, 0)
-                before = join(before, load(messages, edges[bit, copy], 0))
-            edge = edges[bit, last]
+                before = join(before, load(messages, look_up(edges, bit, copy), 0))
+            edge = look_up(edges, bit, last)
             after = load(messages, edge, 0)
             store(load(partial, last, 0), messages, edge, 0)
             for copy in range(last - 1, -1, -1):
-                edge = edges[bit, copy]
+                edge = look_up(edges, bit, copy)
                 incoming = load(messages, edge, 0)
                 store(join(load(partial, copy, 0), after), messages, edge, 0)
                 after = join(after, incoming)
