@@ -42,6 +42,14 @@ def test_any_scale_against_float64_logarithms(code, rng):
             assert_allclose(ours, exact, rtol=1e-5, atol=1e-7 * scale)
 
 
+@pytest.mark.parametrize("index", range(len(CODES)))
+@pytest.mark.parametrize("scale", [3, 5])
+def test_beliefs_that_saturate_and_swing_back(index, scale):
+    """A few such frames in a hundred end with no belief near the limit in conflict."""
+    code, rng = CODES[index], np.random.default_rng([index, 8, 2 * scale])
+    assert_like_logarithms(code, scale * true_llrs(code, rng, 400, noise=0.2 / code.rate))
+
+
 @pytest.mark.parametrize("code", CODES)
 @pytest.mark.parametrize("large", [60, 1e9])
 def test_mixed_scales_and_hard_decisions(code, large, rng):

@@ -103,7 +103,9 @@ def _decoder(graph: Graph) -> Callable[..., Vector]:
             )
             if run > 1:
                 split(inputs, run, messages, partial)
-        conflicts, weaknesses, misfits = conclude(llr, systematic, lane, edges, messages, own, channel)
+        conflicts, weaknesses, misfits = conclude(
+            llr, systematic, lane, edges, messages, own, channel, len(llr)
+        )
         doubtful = where_less(doubt(conflicts, weaknesses, misfits, len(llr)), 0.0, 0.0, saturates)
         deliver(llr, systematic, lane, wanted - doubtful, own, channel, extrinsic, info_llr)
         return doubtful

@@ -204,7 +204,14 @@ def _graph(rule: Rule) -> Graph:
 
     @subroutine
     def conclude(
-        llr: Array, systematic: int, lane: int, edges: Array, messages: Array, own: Array, channel: Array
+        llr: Array,
+        systematic: int,
+        lane: int,
+        edges: Array,
+        messages: Array,
+        own: Array,
+        channel: Array,
+        coded_bits: int,
     ) -> Signs:
         """Put the extrinsic LLRs in `own` and `channel`."""
         messages, own, channel = narrow(messages), narrow(own), narrow(channel)
@@ -230,7 +237,8 @@ def _graph(rule: Rule) -> Graph:
             given = read(llr, systematic + stage, lane)
             eroded = erosion(eroded if stage % GROUP else zero, given, load(channel, stage, 0))
             worst, faint = maximum(eroded, worst), faint + faintness(given)
-        conflict, weakness = in_conflict(worst), zero
+        # Where no channel holds the information bits, even sure results can be one end of a swing.
+        conflict, weakness = in_conflict(worst, coded_bits), fill(own, 0.0 if systematic else 1.0)
         misfits = where_less(llr_of(opposed), -CODE_CONFLICT, math.inf, 0.0) + faint
         for row in range(len(llr) if lane_sum(conflict) else 0):
             extrinsic = load(own, row, 0) if row < systematic else load(channel, row - systematic, 0)

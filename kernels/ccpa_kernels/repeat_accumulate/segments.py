@@ -135,7 +135,9 @@ def _decoder(graph: Graph) -> Callable[..., float]:
             if run > 1:
                 split(inputs, run, messages, partial)
             _gather(flat_messages, to_bits, flat_copies)
-        conflicts, weaknesses, misfits = conclude(staged, systematic, 0, edges, copies, own, channel)
+        conflicts, weaknesses, misfits = conclude(
+            staged, systematic, 0, edges, copies, own, channel, len(llr)
+        )
         deliver(staged, systematic, 0, fill(own, 1.0), own, channel, staged, totals)
         _gather(flat, places, extrinsic)
         flat = reshaped(totals, totals.size)

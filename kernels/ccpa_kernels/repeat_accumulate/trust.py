@@ -27,8 +27,9 @@ def erosion(so_far: Vector, given: Vector, extrinsic: Vector) -> Vector:
 
 
 @inline
-def in_conflict(eroded: Vector) -> Vector:
-    return where_less(_CHANNEL_CONFLICT, eroded, 1.0, 0.0)
+def in_conflict(eroded: Vector, coded_bits: int) -> Vector:
+    """More than true LLRs reach in so many bits. Overconfident ones can saturate, and swing back unseen."""
+    return where_less(min(math.log(coded_bits) + 5.0, _CHANNEL_CONFLICT), eroded, 1.0, 0.0)
 
 
 @inline
