@@ -1,6 +1,6 @@
 """What the link needs from a channel code."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any, NamedTuple, Protocol, TypeGuard
 
@@ -83,7 +83,7 @@ def lane_coder(code: Code) -> LaneCoder:
 
 def lane_coders(codes: Sequence[Code]) -> list[LaneCoder]:
     """For one thread. Equal codes share a workspace, which then stays in the cache."""
-    shared = cache(lane_coder)
+    shared: Callable[[Code], LaneCoder] = cache(lane_coder)
     return [shared(code) if is_native(code) else lane_coder(code) for code in codes]
 
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
-import scipy.fft
 from numpy.typing import ArrayLike
 
 from ccpa_kernels.allocator.amplifier import REFERENCE_DB, SLOPE
@@ -39,7 +38,7 @@ def metrics_db(power: Array, cumulant: Array) -> Array:
     bins, total = power.shape[-1], power.sum(axis=-1, keepdims=True)
     amplitude = np.sqrt(np.fft.fftshift(power, axes=-1) / np.where(total == 0, 1, total) / bins)
     # The sixth power has three times the bandwidth, so this many samples give its mean exactly.
-    pulse = scipy.fft.fft(amplitude, scipy.fft.next_fast_len(3 * bins))
+    pulse = np.fft.fft(amplitude, 3 << (bins - 1).bit_length())
     energy = pulse.real**2 + pulse.imag**2
     excess = energy**2 * (9 * cumulant[..., :1] + cumulant[..., 1:] * energy)
     metric = (10 * np.log10(6 + bins * excess.mean(axis=-1)) - REFERENCE_DB) / SLOPE

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ccpa_kernels import mmse, turbo
-from ccpa_kernels import modulation as modem
 from ccpa_kernels.jit import Array
 from ccpa_kernels.layout import zeros
 from ccpa_kernels.vector import DOUBLE_LANES, LANES
@@ -67,7 +66,6 @@ class LaneEqualizer:
         self._residual, self._precision = zeros((users, width), float), zeros((users, width))
         self._filter_workspaces = filter_workspaces(users, antennas)
         self._cancel_workspace = zeros((antennas, 2, LANES))
-        self._demap_workspace = zeros((modem.DEMAP_WORKSPACE_ROWS, LANES))
 
     def tune(self, response: Array, power: Array, noise_variance: float) -> Array:
         """Take one draw for all frames, or one a frame. Returns the deviation that scales to unit noise."""
@@ -120,7 +118,7 @@ class LaneEqualizer:
                 steps.append(partial(word.fill, 0))
             estimates = symbols[user], self._precision[user : user + 1]
             back = None if phases is None else phases.conj()
-            workspaces = workspace, self._demap_workspace if takes_priors else None, bits
+            workspaces = workspace, bits if takes_priors else None
             steps.append(
                 partial(turbo.from_spectrum, *estimates, order, signs, back, inverse, *workspaces, word)
             )

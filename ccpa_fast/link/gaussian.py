@@ -7,7 +7,6 @@ from ccpa_kernels.jit import Array
 from ccpa_kernels.layout import zeros
 from ccpa_kernels.measure import count_errors
 from ccpa_kernels.random import add_noise, random_signs, seed_lanes
-from ccpa_kernels.vector import LANES
 
 from .framing import UserFrames, frame_bytes, frame_symbols
 from .user import User
@@ -24,7 +23,6 @@ class GaussianLink:
         symbols = frame_symbols([user], 1)
         self.chain, self._real = UserFrames(user, 0, symbols, width), user.bits_per_symbol == 1
         self._state, self._symbols = zeros((4, width), np.uint32), zeros((symbols, 2, width))
-        self._workspace = zeros((modem.DEMAP_WORKSPACE_ROWS, LANES))
 
     def run(self, noise_variance: float, seed: int, first: int, frames: int) -> Array:
         """Send and decode `frames` from number `first` on. Returns the bit errors of each."""
@@ -41,7 +39,7 @@ class GaussianLink:
             modem.map_signs(chain.frame, self._symbols)
             add_noise(self._state, deviation, self._symbols.reshape(-1, width))
             chain.frame.fill(0)
-            modem.demap(self._symbols, precision, chain.frame, self._workspace, chain.frame)
+            modem.demap_lanes(self._symbols, precision, chain.frame, chain.frame)
         chain.deinterleave()
         chain.decode(frames)
         errors = np.empty(width)

@@ -13,6 +13,7 @@ from numba.core.compiler import Compiler
 from numba.core.compiler_machinery import register_pass
 from numba.core.lowering import Lower
 from numba.core.typed_passes import NativeLowering
+from numba.core.types.iterators import RangeIteratorType
 
 # These serve closures, array expressions and reference counts.
 _IDLE_PASSES = {
@@ -37,11 +38,11 @@ class _Lower(Lower):
         builder = self.builder
         if expr.op in _PAIR:
             return builder.extract_value(self.loadvar(expr.value.name), _PAIR.index(expr.op))
-        if expr.op == "getiter" and isinstance(kind, types.RangeIteratorType):
+        if expr.op == "getiter" and isinstance(kind, RangeIteratorType):
             start, stop, step = cgutils.unpack_tuple(builder, self.loadvar(expr.value.name), 3)
             cursor = cgutils.alloca_once_value(builder, start)
             return cgutils.make_anonymous_struct(builder, [cursor, stop, step, cursor])
-        if expr.op == "iternext" and isinstance(self.typeof(expr.value.name), types.RangeIteratorType):
+        if expr.op == "iternext" and isinstance(self.typeof(expr.value.name), RangeIteratorType):
             cursor, stop, step = cgutils.unpack_tuple(builder, self.loadvar(expr.value.name), 3)
             index = builder.load(cursor)
             builder.store(builder.add(index, step, flags=["nsw"]), cursor)

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from .jit import Array, inline, kernel
-from .vector import LANES, TILE, load, move_tile, prefetch, store, tile_transposer, transpose_tile
+from .tiles import TILE, move_tile, tile_transposer, transpose_tile
+from .vector import LANES, load, prefetch, store
 
 _CACHE_LINE = 64
 LOOK_AHEAD = 16  # rows, in a permuted order
@@ -20,7 +21,7 @@ def zeros(shape: tuple[int, ...], dtype: Any = np.float32) -> Array:
     """A zeroed array that starts on a cache line, so that no vector straddles two. Python only."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + _CACHE_LINE, np.uint8)
-    return np.ndarray(shape, dtype, raw, -ctypes.addressof(ctypes.c_char.from_buffer(raw)) % _CACHE_LINE)
+    return np.ndarray(shape, dtype, raw, -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % _CACHE_LINE)
 
 
 def padded(count: int, multiple: int = LANES) -> int:

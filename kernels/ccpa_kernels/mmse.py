@@ -20,13 +20,12 @@ from .vector import (
     load,
     load_complex,
     load_complex_double,
-    local,
     make_complex,
     multiply_add,
     real,
-    reshaped,
     store,
 )
+from .views import local, reshaped
 
 # float32 samples carry rounding noise this far below the strongest amplitude, however quiet the channel.
 DYNAMIC_RANGE = 1e6

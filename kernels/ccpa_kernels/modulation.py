@@ -12,22 +12,10 @@ from typing import TypeAlias
 from .elementary import clamp, decay, log, log1p_difference, maximum, minimum
 from .jit import Array, inline, kernel
 from .layout import pack, unpack
-from .vector import (
-    LANES,
-    Vector,
-    absolute,
-    add_to,
-    fill,
-    lane_sum,
-    load,
-    load_complex,
-    local,
-    reshaped,
-    store,
-    where_less,
-)
+from .vector import LANES, Vector, absolute, add_to, fill, lane_sum, load, load_complex, store, where_less
+from .views import local, reshaped
 
-DEMAP_WORKSPACE_ROWS = 32
+DEMAP_WORKSPACE_ROWS = 32  # for programs that size the workspace of `demap`
 
 Likelihood: TypeAlias = tuple[Vector, Vector]  # e^best (1 + rest) as (best, rest): exact at any scale
 
@@ -199,13 +187,17 @@ def _demap(symbols: Array, precision: Array, prior: Array, width: int, llr: Arra
 
 
 @kernel
+def demap_lanes(symbols: Array, precision: Array, prior: Array, llr: Array) -> None:
+    _demap(symbols, precision, prior, len(llr) // len(symbols), llr)
+
+
+@kernel
 def demap(symbols: Array, precision: Array, prior: Array, workspace: Array, llr: Array) -> None:
     """Exact extrinsic `llr` of `symbols` in circular Gaussian noise, given `prior` LLRs.
 
-    `precision` is 1 / noise variance, (symbols, frames) or (1, frames).
-    `workspace` is float32 (DEMAP_WORKSPACE_ROWS, 16).
+    `precision` is 1 / noise variance, (symbols, frames) or (1, frames). `workspace` is ignored.
     """
-    _demap(symbols, precision, prior, len(llr) // len(symbols), llr)
+    demap_lanes(symbols, precision, prior, llr)
 
 
 @inline

@@ -8,8 +8,9 @@ left out, and is not even compiled.
 from .fourier import dft_blocks
 from .jit import Array, inline, kernel
 from .layout import LOOK_AHEAD, STREAM_AHEAD, interleave, prefetch_complex, scatter
-from .modulation import binary_llr, demap, rotate, soft_symbol
-from .vector import LANES, add_to, fill, load, local, prefetch, reshaped, store
+from .modulation import binary_llr, demap_lanes, rotate, soft_symbol
+from .vector import LANES, add_to, fill, load, prefetch, store
+from .views import local, reshaped
 
 
 @inline
@@ -88,13 +89,12 @@ def from_spectrum(
     phases: Array | None,
     twiddles: Array | None,
     dft_workspace: Array,
-    demap_workspace: Array | None,
-    bits: Array,
+    bits: Array | None,
     word: Array,
 ) -> None:
     """Replace the priors in `word` by the extrinsic LLRs of the estimates' `spectrum`, which is lost.
 
-    BPSK and QPSK need no `demap_workspace`, and leave `bits` (tile * bits a symbol, frames) unused.
+    `bits` (tile * bits a symbol, frames) is a workspace, which BPSK and QPSK do without.
     The last tile goes first: its padding repeats the first bits.
     """
     tile, width = dft_workspace.shape[1], len(order) // len(spectrum)
@@ -104,10 +104,10 @@ def from_spectrum(
             dft_blocks(symbols, twiddles, dft_workspace)
         if phases is not None:
             rotate(symbols, phases[start:])
-        if demap_workspace is not None:
+        if bits is not None:
             llr = bits[: len(symbols) * width]
             interleave(word, order[start * width :], signs[start * width :], llr)
-            demap(symbols, precision, llr, demap_workspace, llr)
+            demap_lanes(symbols, precision, llr, llr)
             scatter(llr, places, word)
         elif width == 2:
             _scatter_binary(symbols, precision, places, 2, word)

@@ -13,45 +13,40 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
-from numba.np.arrayobj import populate_array
-
-from .jit import Array, inline
 
 LANES = 16
 DOUBLE_LANES = 8
-TILE = 8
-LOCAL_VECTORS = 96
 
 Vector: TypeAlias = Any
-_Typed: TypeAlias = tuple[Any, Callable[..., Any]]
+Typed: TypeAlias = tuple[Any, Callable[..., Any]]
 
 _I32 = ir.IntType(32)
-_ELEMENTS = {types.float32: ir.FloatType(), types.float64: ir.DoubleType(), types.uint32: _I32}
+ELEMENTS = {types.float32: ir.FloatType(), types.float64: ir.DoubleType(), types.uint32: _I32}
 _FUSE = ("contract",)  # fused multiply-add is the only liberty taken with IEEE arithmetic
 
 
-class _Real(types.Type):
+class RealVector(types.Type):
     def __init__(self, element: Any) -> None:
         self.element = element
-        self.llvm = ir.VectorType(_ELEMENTS[element], 512 // element.bitwidth)
+        self.llvm = ir.VectorType(ELEMENTS[element], 512 // element.bitwidth)
         super().__init__(f"vector({element})")
 
 
 class _Complex(types.Type):
     def __init__(self, element: Any) -> None:
         self.element = element
-        self.llvm = ir.LiteralStructType([_Real(element).llvm] * 2)
+        self.llvm = ir.LiteralStructType([RealVector(element).llvm] * 2)
         super().__init__(f"complex_vector({element})")
 
 
-@register_model(_Real)
+@register_model(RealVector)
 @register_model(_Complex)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, kind.llvm)
 
 
-def _indices(values: Any) -> Any:
+def indices(values: Any) -> Any:
     return ir.Constant(ir.VectorType(_I32, len(values)), list(values))
 
 
@@ -61,16 +56,16 @@ def _pack(builder: Any, parts: list[Any]) -> Any:
 
 def _parts(context: Any, builder: Any, value: Any, kind: Any, element: Any) -> list[Any]:
     """The real vector, or the real and imaginary vectors, of a vector or a scalar."""
-    if isinstance(kind, _Real):
+    if isinstance(kind, RealVector):
         return [value]
     if isinstance(kind, _Complex):
         return [builder.extract_value(value, part) for part in (0, 1)]
     if isinstance(kind, types.Complex):
         scalars = [builder.extract_value(value, part) for part in (0, 1)]
         return [_parts(context, builder, x, kind.underlying_float, element)[0] for x in scalars]
-    llvm = _Real(element).llvm
+    llvm = RealVector(element).llvm
     first = builder.insert_element(llvm(ir.Undefined), context.cast(builder, value, kind, element), _I32(0))
-    return [builder.shuffle_vector(first, first, _indices([0] * llvm.count))]
+    return [builder.shuffle_vector(first, first, indices([0] * llvm.count))]
 
 
 def _operands(context: Any, builder: Any, signature: Any, values: Any) -> list[list[Any]]:
@@ -79,11 +74,13 @@ def _operands(context: Any, builder: Any, signature: Any, values: Any) -> list[l
 
 
 def _result_type(*kinds: Any) -> Any:
-    elements = {kind.element for kind in kinds if isinstance(kind, _Real | _Complex)}
-    if len(elements) != 1 or not all(isinstance(kind, _Real | _Complex | types.Number) for kind in kinds):
+    elements = {kind.element for kind in kinds if isinstance(kind, RealVector | _Complex)}
+    if len(elements) != 1 or not all(
+        isinstance(kind, RealVector | _Complex | types.Number) for kind in kinds
+    ):
         return None
     is_complex = any(isinstance(kind, _Complex | types.Complex) for kind in kinds)
-    return (_Complex if is_complex else _Real)(elements.pop())
+    return (_Complex if is_complex else RealVector)(elements.pop())
 
 
 def _lowering(emit: Callable[..., list[Any]]) -> Callable[..., Any]:
@@ -95,8 +92,13 @@ def _lowering(emit: Callable[..., list[Any]]) -> Callable[..., Any]:
 def _define_operator(names: str, emit: Callable[..., list[Any]]) -> None:
     for function in (getattr(operator, name) for name in names.split()):
         type_callable(function)(lambda _: lambda left, right: _result_type(left, right))
-        for vector in (_Real, _Complex):
-            for pair in ((vector, _Real), (vector, _Complex), (vector, types.Number), (types.Number, vector)):
+        for vector in (RealVector, _Complex):
+            for pair in (
+                (vector, RealVector),
+                (vector, _Complex),
+                (vector, types.Number),
+                (types.Number, vector),
+            ):
                 lower_builtin(function, *pair)(_lowering(emit))
 
 
@@ -135,11 +137,11 @@ _define_operator("lshift", _termwise("", "shl"))
 _define_operator("rshift", _termwise("", "lshr"))
 
 type_callable(operator.neg)(lambda _: lambda value: _result_type(value))
-lower_builtin(operator.neg, _Real)(_lowering(lambda builder, value: [builder.fneg(value[0])]))
+lower_builtin(operator.neg, RealVector)(_lowering(lambda builder, value: [builder.fneg(value[0])]))
 
 
 @intrinsic
-def where_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> _Typed:
+def where_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Typed:
     """`then` in the lanes where a < b, else `otherwise`. Integers compare with their signs."""
 
     def emit(builder: Any, *operands: list[Any]) -> list[Any]:
@@ -151,34 +153,34 @@ def where_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> _Typed:
 
 
 @intrinsic
-def fill(_: Any, like: Any, value: Any) -> _Typed:
+def fill(_: Any, like: Any, value: Any) -> Typed:
     """A vector of the precision of `like`, an array or a vector, with `value` in every lane."""
     element = like.dtype if isinstance(like, types.Array) else like.element
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         return _pack(builder, _parts(context, builder, values[1], value, element))
 
-    return _result_type(_Real(element), value)(like, value), generate
+    return _result_type(RealVector(element), value)(like, value), generate
 
 
 @intrinsic
-def make_complex(_: Any, real: Any, imaginary: Any) -> _Typed:
+def make_complex(_: Any, real: Any, imaginary: Any) -> Typed:
     kind = _Complex(_result_type(real, imaginary).element)
     return kind(real, imaginary), _lowering(lambda _, a, b: a + b)
 
 
 @intrinsic
-def real(_: Any, z: Any) -> _Typed:
-    return _Real(z.element)(z), _lowering(lambda _, parts: parts[:1])
+def real(_: Any, z: Any) -> Typed:
+    return RealVector(z.element)(z), _lowering(lambda _, parts: parts[:1])
 
 
 @intrinsic
-def imag(_: Any, z: Any) -> _Typed:
-    return _Real(z.element)(z), _lowering(lambda _, parts: parts[1:])
+def imag(_: Any, z: Any) -> Typed:
+    return RealVector(z.element)(z), _lowering(lambda _, parts: parts[1:])
 
 
 @intrinsic
-def conj(_: Any, z: Any) -> _Typed:
+def conj(_: Any, z: Any) -> Typed:
     return z(z), _lowering(lambda builder, parts: [parts[0], builder.fneg(parts[1])])
 
 
@@ -198,13 +200,13 @@ def _llvm_unary(name: str) -> Any:
 
 
 @intrinsic
-def multiply_add(_: Any, a: Any, b: Any, c: Any) -> _Typed:
+def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Typed:
     """a * b + c, for where the compiler must not choose which of two products it fuses."""
     return _result_type(a, b, c)(a, b, c), _llvm_call("fmuladd")
 
 
 def _conversion(instruction: str, element: Any) -> Any:
-    kind = _Real(element)
+    kind = RealVector(element)
 
     def generate(_: Any, builder: Any, __: Any, values: Any) -> Any:
         return getattr(builder, instruction)(values[0], kind.llvm)
@@ -220,18 +222,18 @@ signed_to_float = _conversion("sitofp", types.float32)
 
 
 @intrinsic
-def lane_sum(_: Any, x: Any) -> _Typed:
+def lane_sum(_: Any, x: Any) -> Typed:
     def generate(_: Any, builder: Any, __: Any, values: Any) -> Any:
         total = values[0]
         while (count := total.type.count) > 1:
             halves = (range(count // 2), range(count // 2, count))
-            total = builder.fadd(*(builder.shuffle_vector(total, total, _indices(half)) for half in halves))
+            total = builder.fadd(*(builder.shuffle_vector(total, total, indices(half)) for half in halves))
         return builder.extract_element(total, _I32(0))
 
     return x.element(x), generate
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, index: list[Any], count: int) -> Any:
+def address(context: Any, builder: Any, kind: Any, array: Any, index: list[Any], count: int) -> Any:
     """Numba's own helper emits ten times the code, which is much of a kernel's compile time."""
     field, offset = context.data_model_manager[kind].get_field_position, index[0]
     for axis, position in enumerate(index[1:], 1):
@@ -239,7 +241,7 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, index: list[Any]
         size = cgutils.intp_t(2) if is_part else builder.extract_value(array, [field("shape"), axis])
         offset = builder.add(builder.mul(offset, size), cgutils.intp_t(position) if is_part else position)
     pointer = builder.gep(builder.extract_value(array, field("data")), [offset])
-    return builder.bitcast(pointer, ir.VectorType(_ELEMENTS[kind.dtype], count).as_pointer())
+    return builder.bitcast(pointer, ir.VectorType(ELEMENTS[kind.dtype], count).as_pointer())
 
 
 def _addresses(context: Any, builder: Any, kinds: Any, values: Any, vector: Any) -> list[Any]:
@@ -249,8 +251,8 @@ def _addresses(context: Any, builder: Any, kinds: Any, values: Any, vector: Any)
     part_axis = [[0], [1]] if isinstance(vector, _Complex) else [[]]
     if len(outer) + len(part_axis) != kinds[0].ndim or kinds[0].layout != "C":
         raise TypeError(f"kernels need C-contiguous arrays of the documented rank, not {kinds[0]}")
-    count = _Real(vector.element).llvm.count
-    return [_address(context, builder, kinds[0], values[0], [*outer, *p, lane], count) for p in part_axis]
+    count = RealVector(vector.element).llvm.count
+    return [address(context, builder, kinds[0], values[0], [*outer, *p, lane], count) for p in part_axis]
 
 
 def _resize(builder: Any, value: Any, llvm: Any) -> Any:
@@ -260,14 +262,14 @@ def _resize(builder: Any, value: Any, llvm: Any) -> Any:
 
 
 def _loader(family: Any, element: Any = None) -> Any:
-    def typer(_: Any, array: Any, *index: Any) -> _Typed:
+    def typer(_: Any, array: Any, *index: Any) -> Typed:
         kind = family(element or array.dtype)
 
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             loaded = [
                 builder.load(p, align=4) for p in _addresses(context, builder, signature.args, values, kind)
             ]
-            return _pack(builder, [_resize(builder, part, _Real(kind.element).llvm) for part in loaded])
+            return _pack(builder, [_resize(builder, part, RealVector(kind.element).llvm) for part in loaded])
 
         return kind(array, types.StarArgTuple(index)), generate
 
@@ -275,12 +277,12 @@ def _loader(family: Any, element: Any = None) -> Any:
 
 
 def _storer(accumulate: bool) -> Any:
-    def typer(_: Any, value: Any, array: Any, *index: Any) -> _Typed:
+    def typer(_: Any, value: Any, array: Any, *index: Any) -> Typed:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
             pointers = _addresses(context, builder, signature.args[1:], values[1:], value)
             parts = _parts(context, builder, values[0], value, value.element)
             for part, pointer in zip(parts, pointers, strict=True):
-                result = _resize(builder, part, ir.VectorType(_ELEMENTS[array.dtype], part.type.count))
+                result = _resize(builder, part, ir.VectorType(ELEMENTS[array.dtype], part.type.count))
                 if accumulate:
                     result = builder.fadd(builder.load(pointer, align=4), result, flags=_FUSE)
                 builder.store(result, pointer, align=4)
@@ -290,135 +292,20 @@ def _storer(accumulate: bool) -> Any:
     return intrinsic(typer)
 
 
-load = _loader(_Real)  # load(array, *index)
-load_double = _loader(_Real, types.float64)  # 8 lanes, widened if the array is float32
+load = _loader(RealVector)  # load(array, *index)
+load_double = _loader(RealVector, types.float64)  # 8 lanes, widened if the array is float32
 load_complex = _loader(_Complex)
 load_complex_double = _loader(_Complex, types.float64)
 store = _storer(accumulate=False)  # store(vector, array, *index), in the array's precision
 add_to = _storer(accumulate=True)
 
 
-def _array_at(context: Any, builder: Any, kind: Any, address: Any, sizes: list[Any]) -> Any:
-    strides = [cgutils.intp_t(kind.dtype.bitwidth // 8)]
-    for size in sizes[:0:-1]:
-        strides.insert(0, builder.mul(size, strides[0]))
-    array = context.make_array(kind)(context, builder)
-    populate_array(
-        array, builder.bitcast(address, array.data.type), sizes, strides, strides[-1], meminfo=None
-    )
-    return array._getvalue()
-
-
 @intrinsic
-def local(_: Any, like: Any, *shape: Any) -> _Typed:
-    """A (*shape, lanes) array on the stack, of the precision of `like` and at most `LOCAL_VECTORS` vectors.
-
-    Under constant indices it lives in registers. It must not be returned.
-    """
-    vector = _Real(like.dtype if isinstance(like, types.Array) else like.element)
-    kind = types.Array(vector.element, len(shape) + 1, "C")
-
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        space = cgutils.alloca_once(builder, ir.ArrayType(vector.llvm, LOCAL_VECTORS))
-        sizes = [*cgutils.unpack_tuple(builder, values[1]), cgutils.intp_t(vector.llvm.count)]
-        return _array_at(context, builder, kind, space, sizes)
-
-    return kind(like, types.StarArgTuple([types.intp] * len(shape))), generate
-
-
-@intrinsic
-def reshaped(_: Any, array: Any, *shape: Any) -> _Typed:
-    """The start of `array` in another shape. Unlike `reshape`, it checks nothing and keeps constants."""
-    kind = array.copy(ndim=len(shape))
-
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        data = context.make_array(array)(context, builder, values[0]).data
-        return _array_at(context, builder, kind, data, cgutils.unpack_tuple(builder, values[1]))
-
-    return kind(array, types.StarArgTuple([types.intp] * len(shape))), generate
-
-
-@intrinsic
-def narrow(_: Any, array: Any) -> _Typed:
-    """`array` (rows, lanes), which is one vector wide. The compiler then knows its stride."""
-
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        given = context.make_array(array)(context, builder, values[0])
-        sizes = [builder.extract_value(given.shape, 0), cgutils.intp_t(_Real(array.dtype).llvm.count)]
-        return _array_at(context, builder, array, given.data, sizes)
-
-    return array(array), generate
-
-
-@intrinsic
-def look_up(_: Any, table: Any, row: Any, column: Any) -> _Typed:
-    """table[row, column], of a table that never changes. The compiler may then keep it across stores."""
-
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        pointer = _address(context, builder, table, values[0], values[1:], 1)
-        entry = builder.load(builder.bitcast(pointer, _ELEMENTS[table.dtype].as_pointer()))
-        entry.set_metadata("invariant.load", builder.module.add_metadata([]))
-        return entry
-
-    return table.dtype(table, types.intp, types.intp), generate
-
-
-@intrinsic
-def prefetch(_: Any, array: Any, *index: Any) -> _Typed:
+def prefetch(_: Any, array: Any, *index: Any) -> Typed:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        (pointer,) = _addresses(context, builder, signature.args, values, _Real(array.dtype))
+        (pointer,) = _addresses(context, builder, signature.args, values, RealVector(array.dtype))
         shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _I32, _I32, _I32])
         function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
         builder.call(function, [builder.bitcast(pointer, cgutils.voidptr_t), _I32(0), _I32(3), _I32(1)])
 
     return types.void(array, types.StarArgTuple(index)), generate
-
-
-def _transposed(builder: Any, lines: list[Any]) -> list[Any]:
-    """Rounds of pairwise shuffles for a whole tile, and for a narrow one whatever LLVM finds."""
-    height, width = len(lines), lines[0].type.count
-    if height == width:
-        for distance in (1 << power for power in range(width.bit_length() - 1)):
-            low = [j + (width - distance) * bool(j & distance) for j in range(width)]
-            picks = _indices(low), _indices([j + distance for j in low])
-            pairs = [
-                (lines[i & ~distance], lines[i | distance], picks[bool(i & distance)]) for i in range(width)
-            ]
-            lines = [builder.shuffle_vector(*pair) for pair in pairs]
-        return lines
-    while len(lines) > 1:
-        both = _indices(range(2 * lines[0].type.count))
-        lines = [builder.shuffle_vector(a, b, both) for a, b in zip(lines[::2], lines[1::2], strict=True)]
-    columns = (range(column, height * width, width) for column in range(width))
-    return [builder.shuffle_vector(lines[0], lines[0], _indices(column)) for column in columns]
-
-
-def tile_transposer(height: int, width: int) -> Any:
-    """`f(source, row, column, target, target_row, target_column)` copies such a tile, transposed."""
-
-    def typer(_: Any, source: Any, row: Any, column: Any, target: Any, to_row: Any, to_column: Any) -> _Typed:
-        def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
-            def lines(kind: Any, array: Any, first: Any, offset: Any, count: int, length: int) -> list[Any]:
-                starts = [builder.add(first, cgutils.intp_t(line)) for line in range(count)]
-                return [_address(context, builder, kind, array, [start, offset], length) for start in starts]
-
-            tile = [
-                builder.load(p, align=4)
-                for p in lines(source, values[0], values[1], values[2], height, width)
-            ]
-            pointers = lines(target, values[3], values[4], values[5], width, height)
-            for line, pointer in zip(_transposed(builder, tile), pointers, strict=True):
-                builder.store(line, pointer, align=4)
-
-        return types.void(source, types.intp, types.intp, target, types.intp, types.intp), generate
-
-    return intrinsic(typer)
-
-
-move_tile = tile_transposer(TILE, TILE)
-
-
-@inline
-def transpose_tile(source: Array, target: Array, row: int, column: int) -> None:
-    """Copy the 8 x 8 tile at source[row, column] to target[column, row], transposed."""
-    move_tile(source, row, column, target, column, row)

@@ -15,6 +15,8 @@ from tests.reference.link import complex_normal
 names = st.lists(st.sampled_from(list(twin.MODULATIONS)), min_size=1, max_size=4)
 
 
+@example(["qpsk", "bpsk", "256qam"], 4, 5, -1.0, 0)
+@example(["16qam", "64qam"], 2, 12, -1.0, 0)
 @given(names, st.integers(1, 4), st.sampled_from([1, 2, 5, 8, 12]), st.floats(-3, 1), st.integers(0, 99))
 def test_against_a_dense_time_domain_filter(names, antennas, bins, log_noise, seed):
     rng = np.random.default_rng(seed)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..jit import Array, inline, subroutine
-from ..vector import Vector, add_to, fill, lane_sum, load, store, transpose_tile, where_less
+from ..tiles import transpose_tile
+from ..vector import Vector, add_to, fill, lane_sum, load, store, where_less
 from .doubles import WIDTH, lane_sums
 from .workspace import Workspace, doubles
 

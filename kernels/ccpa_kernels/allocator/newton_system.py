@@ -8,7 +8,8 @@ read, and the system is solved on a single group of bins.
 """
 
 from ..jit import Array, inline, subroutine
-from ..vector import Vector, add_to, fill, lane_sum, load, prefetch, reshaped, store, where_less
+from ..vector import Vector, add_to, fill, lane_sum, load, prefetch, store, where_less
+from ..views import reshaped
 from . import dense
 from .doubles import WIDTH
 from .program import Program, pair

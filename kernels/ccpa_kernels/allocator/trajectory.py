@@ -4,21 +4,8 @@ import numpy as np
 
 from ..elementary import maximum, squared_magnitude
 from ..jit import Array, inline, subroutine
-from ..vector import (
-    Vector,
-    absolute,
-    add_to,
-    conj,
-    fill,
-    load,
-    load_complex,
-    local,
-    narrow,
-    real,
-    reshaped,
-    store,
-    where_less,
-)
+from ..vector import Vector, absolute, add_to, conj, fill, load, load_complex, real, store, where_less
+from ..views import local, narrow, reshaped
 from .doubles import WIDTH, lane_min, log
 from .transfer import LEAST_Q, Tables, decoded, given_q
 from .workspace import Workspace, doubles

@@ -11,19 +11,8 @@ import numpy as np
 
 from ..jit import Array, kernel, subroutine
 from ..layout import padded, transpose
-from ..vector import (
-    DOUBLE_LANES,
-    LANES,
-    Vector,
-    fill,
-    lane_sum,
-    load,
-    load_double,
-    local,
-    reshaped,
-    store,
-    where_less,
-)
+from ..vector import DOUBLE_LANES, LANES, Vector, fill, lane_sum, load, load_double, store, where_less
+from ..views import local, reshaped
 from .graph import GROUP, Graph, in_logs, in_min_sum, in_ratios
 from .rules import EXACT_LLR_LIMIT, MIN_SUM_LLR_LIMIT, RATIOS
 from .trust import doubt

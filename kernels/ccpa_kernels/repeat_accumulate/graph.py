@@ -16,19 +16,8 @@ from typing import NamedTuple
 from ..elementary import clamp, maximum, minimum
 from ..jit import Array, inline, subroutine
 from ..layout import STREAM_AHEAD
-from ..vector import (
-    Vector,
-    fill,
-    lane_sum,
-    load,
-    local,
-    look_up,
-    narrow,
-    prefetch,
-    reshaped,
-    store,
-    where_less,
-)
+from ..vector import Vector, fill, lane_sum, load, prefetch, store, where_less
+from ..views import local, look_up, narrow, reshaped
 from .rules import LOGS, MIN_SUM, RATIOS, Rule
 from .trust import CODE_CONFLICT, Signs, erosion, faintness, in_conflict, reviewed
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from ..jit import Array, inline, kernel, subroutine
 from ..layout import padded
-from ..vector import fill, lane_sum, load, narrow, reshaped, store
+from ..vector import fill, lane_sum, load, store
+from ..views import narrow, reshaped
 from .graph import GROUP, Graph, in_logs, in_min_sum, in_ratios
 from .trust import doubt
 
