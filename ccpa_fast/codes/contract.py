@@ -83,7 +83,7 @@ def lane_coder(code: Code) -> LaneCoder:
 
 def lane_coders(codes: Sequence[Code]) -> list[LaneCoder]:
     """For one thread. Equal codes share a workspace, which then stays in the cache."""
-    shared: Callable[[Code], LaneCoder] = cache(lane_coder)
+    shared: Callable[..., LaneCoder] = cache(lane_coder)
     return [shared(code) if is_native(code) else lane_coder(code) for code in codes]
 
 

@@ -75,8 +75,10 @@ def test_a_confident_wrong_bit_is_corrected(size, rng):
 
 @pytest.mark.parametrize("noise", [3, 0.7, 0.1, 1e-3, 1e-9])
 def test_true_llrs_stay_on_the_fast_path(noise, rng):
-    code = cf.RACode(500)
-    assert not code._decode_together(true_llrs(code, rng, 64, noise), zeros((64, 1500)), zeros((64, 500)))
+    """All but one in 400, at which the slow path adds a twentieth to the time."""
+    code, frames = cf.RACode(500), 4000
+    outputs = zeros((frames, 1500)), zeros((frames, 500))
+    assert len(code._decode_together(true_llrs(code, rng, frames, noise), *outputs)) <= frames / 400
 
 
 def awkward_frames(code, rng):

@@ -1,4 +1,4 @@
-"""How far each hot call of the link is from the limit of the hardware that binds it.
+"""How far each hot call is from the limit of the hardware that binds it.
 
 A limit is the time of a loop that does only the call's divisions, only its other vector operations (as
 multiply-adds), or only its reading and writing (as reads, over as much memory). The counts are those of
@@ -12,6 +12,7 @@ import pytest
 
 import ccpa_fast as cf
 from benchmarks import workloads
+from benchmarks.test_allocation_baseline import wide
 from ccpa_fast.link.turbo import LaneTurbo
 from ccpa_kernels.layout import zeros
 from ccpa_kernels.pipeline import entry_point
@@ -69,19 +70,30 @@ def equalizing():
 BINS = workloads.SYMBOLS
 CALLS = {
     "exact RA decoding": (lambda: workloads.decoding(256), Work(16 * 4096 * 10, 2, 25, 7.25, 11_264 * LINE)),
-    "16QAM demapping": (workloads.demapping, Work(BINS // 16, 4, 216, 10, 40 * BINS)),
+    "16QAM demapping": (workloads.demapping, Work(BINS // 16, 4, 192, 10, 40 * BINS)),
     "MMSE filtering 2x2": (lambda: workloads.filtering(2), Work(BINS // 8, 5, 76, 9, 72 * BINS, np.float64)),
     "MMSE filtering 4x4": (
         lambda: workloads.filtering(4),
         Work(BINS // 8, 9, 410, 26, 208 * BINS, np.float64),
     ),
-    "a pass of the turbo equalizer": (equalizing, Work(2 * 3000, 2, 100, 12, 36_000 * LINE)),
+    "a pass of the turbo equalizer": (equalizing, Work(2 * 3000, 2, 90, 12, 36_000 * LINE)),
 }
 
 
 @pytest.mark.parametrize("name", CALLS)
-def test_distance_from_the_limit(name, race, row):
+def test_link(name, race, row):
     prepare, work = CALLS[name]
+    add_distance(name, prepare(), work, race, row)
+
+
+def test_newton(race, row):
+    """The counts are for one step on 8 bins, with 4 users and 20 constraints."""
+    call = wide()
+    work = Work(1200 // 8 * call().steps, 44, 4000, 800, 150 * 360 * LINE, np.float64)
+    add_distance("allocate 4x4, 1,200 bins", call, work, race, row)
+
+
+def add_distance(name, call, work, race, row):
     seeds, lines = np.array([1.1, 1.2, 1.3, 1.4], work.dtype), zeros((work.footprint // LINE, LANES))
     lines.fill(1)
     limits = {
@@ -91,7 +103,7 @@ def test_distance_from_the_limit(name, race, row):
             read(lines, int(work.vectors * work.lines)),
         ),
     }
-    ours, *floors = race(prepare(), *limits.values(), rounds=20)
+    ours, *floors = race(call, *limits.values(), rounds=20)
     shares = sorted(zip(floors, limits, strict=True), reverse=True)
     detail = ", ".join(f"{limit} {floor / ours:.0%}" for floor, limit in shares)
     row(f"{name}, over its limit: the {shares[0][1]}", ours / shares[0][0], f"{1000 * ours:.3g} ms; {detail}")
