@@ -44,4 +44,4 @@ def first_run():
 
 
 def test_first_run(against_baseline):
-    against_baseline("the first ccpa run, which compiles", first_run, 1.5, rounds=1)
+    against_baseline("the first ccpa run, which compiles", first_run, 1.5, rounds=3)

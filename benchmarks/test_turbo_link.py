@@ -3,6 +3,7 @@
 import multiprocessing
 import subprocess
 import sys
+import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 
@@ -29,11 +30,16 @@ def link():
 def test_share_of_the_decoder(link, race, row):
     """The decoder's time is that of its kernel, which leaves out the public call's changes of layout."""
     coder, word, info = lane_coder(CODE), zeros((6000, 16)), zeros((2000, 16))
-    word[:] = np.random.default_rng(0).normal(0, 2, word.shape)
+    llr = np.random.default_rng(0).normal(2, 2, word.shape).astype(np.float32)
 
     def decoding():
+        spent = 0.0
         for _ in range(FRAMES // 16 * 2 * 8):
+            word[:] = llr
+            start = time.perf_counter()
             coder.decode(word, info, 16)
+            spent += time.perf_counter() - start
+        return spent
 
     whole, decoder = race(link, decoding, rounds=5)
     row(

@@ -1,5 +1,6 @@
 """The commands and their options."""
 
+import atexit
 import gc
 import io
 import sys
@@ -182,6 +183,7 @@ def study(
 
 def main() -> None:
     gc.set_threshold(200_000, 50, 50)  # compiling makes millions of objects, and full collections are slow
+    atexit.register(gc.freeze)  # nor need they be collected one by one at the end
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the locale lacks must not cost the results
         sys.stdout.reconfigure(errors="backslashreplace")
     said: set[str] = set()

@@ -1,10 +1,10 @@
 """The multipath channel, per bin and as a convolution."""
 
-from .jit import Array, kernel
+from .jit import Array, kernel, rolled_kernel
 from .vector import LANES, fill, load_complex, store
 
 
-@kernel
+@rolled_kernel
 def mix_bins(spectra: Array, gains: Array, received: Array) -> None:
     """received = G spectra in every bin, with the shapes of `mmse.cancel_and_filter`."""
     bins, users, antennas = gains.shape[:3]

@@ -84,7 +84,7 @@ def kernel(function: _Function, unrolled: bool = True) -> _Function:
 
 
 def rolled_kernel(function: _Function) -> _Function:
-    """A `kernel` of many short loops, which unrolling would make slower to compile and no faster."""
+    """A `kernel` whose loops unrolling would make slower to compile and no faster."""
     return kernel(function, unrolled=False)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .jit import Array, inline, kernel
+from .jit import Array, inline, rolled_kernel
 from .tiles import TILE, move_tile, tile_transposer, transpose_tile
 from .vector import LANES, load, prefetch, store
 
@@ -29,7 +29,7 @@ def padded(count: int, multiple: int = LANES) -> int:
     return -(-count // multiple) * multiple
 
 
-@kernel
+@rolled_kernel
 def transpose(source: Array, target: Array) -> None:
     """target[j, i] = source[i, j] wherever both exist: into the lane layout, or out of it."""
     rows = min(source.shape[0], target.shape[1])
@@ -93,7 +93,7 @@ def pack(lanes: Array, records: Array, first: int) -> None:
         records[first + lane, fields - 1] = lanes[fields - 1, lane]
 
 
-@kernel
+@rolled_kernel
 def interleave(source: Array, order: Array, signs: Array, target: Array) -> None:
     """target[i] = signs[i] * source[order[i]], on bits or LLRs in the lane layout."""
     last = len(order) - 1

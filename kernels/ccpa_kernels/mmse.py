@@ -6,7 +6,7 @@ Filters are solved in float64, because interference 70 dB above the noise is com
 """
 
 from .elementary import maximum, squared_magnitude
-from .jit import Array, inline, kernel
+from .jit import Array, inline, kernel, rolled_kernel
 from .layout import STREAM_AHEAD, pack, prefetch_complex, unpack
 from .vector import (
     DOUBLE_LANES,
@@ -91,7 +91,7 @@ def _fill_gram(matrix: Array, users: int, first: int, antennas: int, coupled: bo
             store(conj(product), matrix, other, user, 0)
 
 
-@kernel
+@rolled_kernel
 def design_filters(
     gains: Array,
     residual: Array,

@@ -10,7 +10,7 @@ from functools import reduce
 from typing import TypeAlias
 
 from .elementary import clamp, decay, log, log1p_difference, maximum, minimum
-from .jit import Array, inline, kernel
+from .jit import Array, inline, kernel, rolled_kernel
 from .layout import pack, unpack
 from .vector import LANES, Vector, absolute, add_to, fill, lane_sum, load, load_complex, store, where_less
 from .views import local, reshaped
@@ -33,7 +33,7 @@ def _geometry(bits_per_symbol: int) -> tuple[int, int, float]:
     return axes, depth, math.sqrt(3 / (axes * ((1 << 2 * depth) - 1)))
 
 
-@kernel
+@rolled_kernel
 def map_signs(signs: Array, symbols: Array) -> None:
     """Map bits, as +1 for 0 and -1 for 1, to `symbols`."""
     width = len(signs) // len(symbols)

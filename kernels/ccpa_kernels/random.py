@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .elementary import log
-from .jit import Array, inline, kernel
+from .jit import Array, inline, rolled_kernel
 from .vector import LANES, Vector, from_bits, imag, load, make_complex, real, signed_to_float, sqrt, store
 
 _ONE_BITS = 0x3F800000
@@ -21,7 +21,7 @@ def _mix(x: np.uint64) -> np.uint64:
     return x ^ (x >> np.uint64(31))
 
 
-@kernel
+@rolled_kernel
 def seed_lanes(seed: int, first_frame: int, state: Array) -> None:
     """Set the uint32 `state` (4, frames) so that each lane depends on (seed, frame index) alone."""
     key = _mix(np.uint64(seed) + _GOLDEN)
@@ -45,7 +45,7 @@ def _next_word(state: Array, lane: int) -> Vector:
     return ((total << 7) | (total >> 25)) + a
 
 
-@kernel
+@rolled_kernel
 def random_signs(state: Array, signs: Array) -> None:
     """Fill `signs` (bits, frames) with fair bits: +1 for 0 and -1 for 1."""
     for lane in range(0, signs.shape[1], LANES):
@@ -71,7 +71,7 @@ def _complex_normal(state: Array, lane: int) -> Vector:
     return phase * phase * sqrt(-2.0 * log(uniform))
 
 
-@kernel
+@rolled_kernel
 def add_noise(state: Array, deviation: Array, values: Array) -> None:
     """Add real Gaussian noise of standard `deviation` (frames,) to `values` (rows, frames)."""
     for lane in range(0, values.shape[1], LANES):

@@ -7,7 +7,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .jit import Array, inline
-from .vector import Typed, address, indices
+from .lowering import pointer_to, shape_of
+from .vector import Typed, indices, vector_pointer
 
 TILE = 8
 
@@ -38,7 +39,13 @@ def tile_transposer(height: int, width: int) -> Any:
         def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
             def lines(kind: Any, array: Any, first: Any, offset: Any, count: int, length: int) -> list[Any]:
                 starts = [builder.add(first, cgutils.intp_t(line)) for line in range(count)]
-                return [address(context, builder, kind, array, [start, offset], length) for start in starts]
+                shape = shape_of(builder, array)
+                return [
+                    vector_pointer(
+                        builder, pointer_to(builder, array, [start, offset], shape), kind.dtype, length
+                    )
+                    for start in starts
+                ]
 
             tile = [
                 builder.load(p, align=4)

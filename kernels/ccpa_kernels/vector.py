@@ -14,6 +14,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from .lowering import pointer_to, shape_of
+
 LANES = 16
 DOUBLE_LANES = 8
 
@@ -21,14 +23,14 @@ Vector: TypeAlias = Any
 Typed: TypeAlias = tuple[Any, Callable[..., Any]]
 
 _I32 = ir.IntType(32)
-ELEMENTS = {types.float32: ir.FloatType(), types.float64: ir.DoubleType(), types.uint32: _I32}
+_ELEMENTS = {types.float32: ir.FloatType(), types.float64: ir.DoubleType(), types.uint32: _I32}
 _FUSE = ("contract",)  # fused multiply-add is the only liberty taken with IEEE arithmetic
 
 
 class RealVector(types.Type):
     def __init__(self, element: Any) -> None:
         self.element = element
-        self.llvm = ir.VectorType(ELEMENTS[element], 512 // element.bitwidth)
+        self.llvm = ir.VectorType(_ELEMENTS[element], 512 // element.bitwidth)
         super().__init__(f"vector({element})")
 
 
@@ -233,26 +235,25 @@ def lane_sum(_: Any, x: Any) -> Typed:
     return x.element(x), generate
 
 
-def address(context: Any, builder: Any, kind: Any, array: Any, index: list[Any], count: int) -> Any:
-    """Numba's own helper emits ten times the code, which is much of a kernel's compile time."""
-    field, offset = context.data_model_manager[kind].get_field_position, index[0]
-    for axis, position in enumerate(index[1:], 1):
-        is_part = isinstance(position, int)  # of a complex value, whose axis is known to be 2 long
-        size = cgutils.intp_t(2) if is_part else builder.extract_value(array, [field("shape"), axis])
-        offset = builder.add(builder.mul(offset, size), cgutils.intp_t(position) if is_part else position)
-    pointer = builder.gep(builder.extract_value(array, field("data")), [offset])
-    return builder.bitcast(pointer, ir.VectorType(ELEMENTS[kind.dtype], count).as_pointer())
+def vector_pointer(builder: Any, pointer: Any, dtype: Any, count: int) -> Any:
+    return builder.bitcast(pointer, ir.VectorType(_ELEMENTS[dtype], count).as_pointer())
 
 
 def _addresses(context: Any, builder: Any, kinds: Any, values: Any, vector: Any) -> list[Any]:
     """Where each part of a vector lies; `kinds` and `values` are (array, index tuple)."""
     given = zip(cgutils.unpack_tuple(builder, values[1]), kinds[1], strict=True)
     *outer, lane = [context.cast(builder, value, kind, types.intp) for value, kind in given]
-    part_axis = [[0], [1]] if isinstance(vector, _Complex) else [[]]
-    if len(outer) + len(part_axis) != kinds[0].ndim or kinds[0].layout != "C":
+    parts = [[cgutils.intp_t(0)], [cgutils.intp_t(1)]] if isinstance(vector, _Complex) else [[]]
+    if len(outer) + len(parts) != kinds[0].ndim or kinds[0].layout != "C":
         raise TypeError(f"kernels need C-contiguous arrays of the documented rank, not {kinds[0]}")
-    count = RealVector(vector.element).llvm.count
-    return [address(context, builder, kinds[0], values[0], [*outer, *p, lane], count) for p in part_axis]
+    shape, count = (
+        shape_of(builder, values[0]) if kinds[0].ndim > 1 else [],
+        RealVector(vector.element).llvm.count,
+    )
+    if len(parts) == 2:
+        shape[-2] = cgutils.intp_t(2)  # as a constant, it saves a multiplication
+    starts = (pointer_to(builder, values[0], [*outer, *part, lane], shape) for part in parts)
+    return [vector_pointer(builder, start, kinds[0].dtype, count) for start in starts]
 
 
 def _resize(builder: Any, value: Any, llvm: Any) -> Any:
@@ -282,7 +283,7 @@ def _storer(accumulate: bool) -> Any:
             pointers = _addresses(context, builder, signature.args[1:], values[1:], value)
             parts = _parts(context, builder, values[0], value, value.element)
             for part, pointer in zip(parts, pointers, strict=True):
-                result = _resize(builder, part, ir.VectorType(ELEMENTS[array.dtype], part.type.count))
+                result = _resize(builder, part, ir.VectorType(_ELEMENTS[array.dtype], part.type.count))
                 if accumulate:
                     result = builder.fadd(builder.load(pointer, align=4), result, flags=_FUSE)
                 builder.store(result, pointer, align=4)

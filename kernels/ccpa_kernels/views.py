@@ -6,20 +6,11 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
-from numba.np.arrayobj import populate_array
 
-from .vector import ELEMENTS, RealVector, Typed, address
+from .lowering import array_at, data_of, pointer_to, shape_of
+from .vector import RealVector, Typed
 
 LOCAL_VECTORS = 96
-
-
-def _array_at(context: Any, builder: Any, kind: Any, start: Any, sizes: list[Any]) -> Any:
-    strides = [cgutils.intp_t(kind.dtype.bitwidth // 8)]
-    for size in sizes[:0:-1]:
-        strides.insert(0, builder.mul(size, strides[0]))
-    array = context.make_array(kind)(context, builder)
-    populate_array(array, builder.bitcast(start, array.data.type), sizes, strides, strides[-1], meminfo=None)
-    return array._getvalue()
 
 
 @intrinsic
@@ -34,7 +25,7 @@ def local(_: Any, like: Any, *shape: Any) -> Typed:
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         space = cgutils.alloca_once(builder, ir.ArrayType(vector.llvm, LOCAL_VECTORS))
         sizes = [*cgutils.unpack_tuple(builder, values[1]), cgutils.intp_t(vector.llvm.count)]
-        return _array_at(context, builder, kind, space, sizes)
+        return array_at(context, builder, kind, space, sizes)
 
     return kind(like, types.StarArgTuple([types.intp] * len(shape))), generate
 
@@ -45,8 +36,8 @@ def reshaped(_: Any, array: Any, *shape: Any) -> Typed:
     kind = array.copy(ndim=len(shape))
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        data = context.make_array(array)(context, builder, values[0]).data
-        return _array_at(context, builder, kind, data, cgutils.unpack_tuple(builder, values[1]))
+        data = data_of(builder, values[0])
+        return array_at(context, builder, kind, data, cgutils.unpack_tuple(builder, values[1]))
 
     return kind(array, types.StarArgTuple([types.intp] * len(shape))), generate
 
@@ -56,9 +47,8 @@ def narrow(_: Any, array: Any) -> Typed:
     """`array` (rows, lanes), which is one vector wide. The compiler then knows its stride."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        given = context.make_array(array)(context, builder, values[0])
-        sizes = [builder.extract_value(given.shape, 0), cgutils.intp_t(RealVector(array.dtype).llvm.count)]
-        return _array_at(context, builder, array, given.data, sizes)
+        sizes = [shape_of(builder, values[0])[0], cgutils.intp_t(RealVector(array.dtype).llvm.count)]
+        return array_at(context, builder, array, data_of(builder, values[0]), sizes)
 
     return array(array), generate
 
@@ -68,8 +58,7 @@ def look_up(_: Any, table: Any, row: Any, column: Any) -> Typed:
     """table[row, column], of a table that never changes. The compiler may then keep it across stores."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        pointer = address(context, builder, table, values[0], values[1:], 1)
-        entry = builder.load(builder.bitcast(pointer, ELEMENTS[table.dtype].as_pointer()))
+        entry = builder.load(pointer_to(builder, values[0], values[1:], shape_of(builder, values[0])))
         entry.set_metadata("invariant.load", builder.module.add_metadata([]))
         return entry
 

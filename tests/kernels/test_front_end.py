@@ -39,3 +39,22 @@ def test_a_users_function_still_has_array_expressions_and_closures():
         return np.array([i * i for i in range(count)]) * 2 + 1
 
     assert squares(4).tolist() == [1, 3, 9, 19]
+
+
+def pick(array, start, stop, row, column):
+    part, tail = array[start:stop], array[start:]
+    total = array[row][column] + 2 * array[row, column] + len(array[:stop]) + 10 * tail.size
+    array[row, column] = total
+    for line in range(len(part)):
+        part[line, -1] += line + part[line][0]
+    return total, part.strides
+
+
+picked = entry_point(pick)
+
+
+@given(small, small, st.integers(-7, 6), st.integers(-3, 2), st.sampled_from([np.float32, np.int64]))
+def test_indices_and_slices(start, stop, row, column, dtype):
+    ours, theirs = np.arange(21, dtype=dtype).reshape(7, 3), np.arange(21, dtype=dtype).reshape(7, 3)
+    assert picked(ours, start, stop, row, column) == pick(theirs, start, stop, row, column)
+    assert ours.tolist() == theirs.tolist()

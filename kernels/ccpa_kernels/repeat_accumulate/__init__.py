@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..jit import Array, kernel, subroutine
+from ..jit import Array, kernel, rolled_kernel, subroutine
 from ..layout import padded, transpose
 from ..vector import DOUBLE_LANES, LANES, Vector, fill, lane_sum, load, load_double, store, where_less
 from ..views import local, reshaped
@@ -20,7 +20,7 @@ from .trust import doubt
 __all__ = ["EXACT_LLR_LIMIT", "MIN_SUM_LLR_LIMIT", "decode", "encode", "workspace_rows"]
 
 
-@kernel
+@rolled_kernel
 def encode(info: Array, edges: Array, combine: int, codeword: Array) -> None:
     """Encode signs (+1 for 0, -1 for 1): `info` (k, frames) into `codeword` (n, frames)."""
     first = len(codeword) - (edges.size + combine - 1) // combine

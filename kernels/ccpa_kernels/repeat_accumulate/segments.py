@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Array, inline, kernel, subroutine
+from ..jit import Array, inline, kernel, rolled_kernel, subroutine
 from ..layout import padded
 from ..vector import fill, lane_sum, load, store
 from ..views import narrow, reshaped
@@ -160,7 +160,7 @@ def decode_ordinary(
     return _in_ratios(llr, plan, combine, iterations, workspace, extrinsic, info_llr) < 0
 
 
-@kernel
+@rolled_kernel
 def decode_in_logs(
     llr: Array, plan: Plan, combine: int, iterations: int, workspace: Array, extrinsic: Array, info_llr: Array
 ) -> bool:

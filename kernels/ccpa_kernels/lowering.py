@@ -1,0 +1,147 @@
+"""Short LLVM code for loops, indexing and arithmetic.
+
+The time to compile follows the length of the code, and Numba's general forms are two to ten times as long.
+"""
+
+import operator
+from typing import Any
+
+from numba.core import cgutils, types
+from numba.core.lowering import Lower
+from numba.core.types.iterators import RangeIteratorType
+
+_PAIR = ("pair_first", "pair_second")
+_ITEMS, _ITEM_SIZE, _DATA, _SHAPE, _STRIDES = range(2, 7)  # the fields of Numba's arrays
+_word = cgutils.intp_t
+
+
+def data_of(builder: Any, array: Any) -> Any:
+    return builder.extract_value(array, _DATA)
+
+
+def shape_of(builder: Any, array: Any) -> list[Any]:
+    axes = array.type.elements[_SHAPE].count
+    return [builder.extract_value(array, [_SHAPE, axis]) for axis in range(axes)]
+
+
+def pointer_to(builder: Any, array: Any, index: list[Any], shape: list[Any]) -> Any:
+    """The entry at `index`, or the first of those under it, of a contiguous array taken to have `shape`."""
+    offset = index[0]
+    for axis, size in enumerate(shape[1:], 1):
+        offset = builder.mul(offset, size)
+        offset = builder.add(offset, index[axis]) if axis < len(index) else offset
+    return builder.gep(data_of(builder, array), [offset])
+
+
+def array_at(context: Any, builder: Any, kind: Any, start: Any, shape: list[Any]) -> Any:
+    """A contiguous array that owns nothing."""
+    llvm, count, size = context.get_value_type(kind), _word(1), _word(kind.dtype.bitwidth // 8)
+    array = builder.insert_value(llvm(None), builder.bitcast(start, llvm.elements[_DATA]), _DATA)
+    for axis in reversed(range(len(shape))):
+        array = builder.insert_value(array, shape[axis], [_SHAPE, axis])
+        array = builder.insert_value(array, builder.mul(count, size), [_STRIDES, axis])
+        count = builder.mul(count, shape[axis])
+    return builder.insert_value(builder.insert_value(array, count, _ITEMS), size, _ITEM_SIZE)
+
+
+def _is_plain(kind: Any, index: Any) -> bool:
+    """Whole numbers, or one slice with no step, into a contiguous array of floats or integers."""
+    if not (isinstance(kind, types.Array) and kind.layout == "C" and isinstance(kind.dtype, types.Number)):
+        return False
+    parts = index if isinstance(index, types.BaseTuple) else [index]
+    return index == types.slice2_type or all(isinstance(part, types.Integer) for part in parts)
+
+
+class KernelLower(Lower):
+    def pre_lower(self) -> None:
+        """A subroutine stays a function: in one large body, its loops lose their registers."""
+        super().pre_lower()
+        if self.flags.no_cpython_wrapper and not self.flags.forceinline:
+            self.function.attributes.add("noinline")
+
+    def lower_expr(self, kind: Any, expr: Any) -> Any:
+        """A loop over a `range` is a plain counter."""
+        builder = self.builder
+        if expr.op in _PAIR:
+            return builder.extract_value(self.loadvar(expr.value.name), _PAIR.index(expr.op))
+        if expr.op == "getiter" and isinstance(kind, RangeIteratorType):
+            start, stop, step = cgutils.unpack_tuple(builder, self.loadvar(expr.value.name), 3)
+            cursor = cgutils.alloca_once_value(builder, start)
+            return cgutils.make_anonymous_struct(builder, [cursor, stop, step, cursor])
+        if expr.op == "iternext" and isinstance(self.typeof(expr.value.name), RangeIteratorType):
+            cursor, stop, step = cgutils.unpack_tuple(builder, self.loadvar(expr.value.name), 3)
+            index = builder.load(cursor)
+            builder.store(builder.add(index, step, flags=["nsw"]), cursor)
+            below, above = (builder.icmp_signed(order, index, stop) for order in "<>")
+            inside = builder.select(builder.icmp_signed(">", step, step.type(0)), below, above)
+            return cgutils.make_anonymous_struct(builder, [index, inside])
+        return super().lower_expr(kind, expr)
+
+    def lower_call(self, kind: Any, expr: Any) -> Any:
+        function, kinds = (
+            getattr(self.typeof(expr.func.name), "typing_key", None),
+            self.fndesc.calltypes[expr].args,
+        )
+        if function is len and isinstance(kinds[0], types.Array):
+            return self.builder.extract_value(self.loadvar(expr.args[0].name), [_SHAPE, 0])
+        if function is range:
+            given = [self._cast_var(*pair) for pair in zip(expr.args, kinds, strict=True)]
+            zero, one = given[0].type(0), given[0].type(1)
+            return cgutils.make_anonymous_struct(self.builder, [*[zero] * (len(given) == 1), *given, one][:3])
+        return super().lower_call(kind, expr)
+
+    def lower_binop(self, kind: Any, expr: Any, op: Any) -> Any:
+        """Numba would infer the operator's type again, and for each constant operand once more."""
+        if op not in (operator.add, operator.sub, operator.mul, operator.truediv):
+            return super().lower_binop(kind, expr, op)
+        signature = self.fndesc.calltypes[expr]
+        operands = [self._cast_var(*pair) for pair in zip((expr.lhs, expr.rhs), signature.args, strict=True)]
+        result = self.context.get_function(op, signature)(self.builder, operands)
+        return self.context.cast(self.builder, result, signature.return_type, kind)
+
+    def lower_getitem(self, kind: Any, expr: Any, array: Any, index: Any, signature: Any) -> Any:
+        if not _is_plain(*signature.args):
+            return super().lower_getitem(kind, expr, array, index, signature)
+        (start, shape), found = self._locate(array, index, signature.args[1]), signature.return_type
+        value = (
+            array_at(self.context, self.builder, found, start, shape) if shape else self.builder.load(start)
+        )
+        return self.context.cast(self.builder, value, found, kind)
+
+    def lower_setitem(self, array: Any, index: Any, value: Any, signature: Any) -> Any:
+        kind, kinds, entry = signature.args
+        whole = kinds != types.slice2_type and len(getattr(kinds, "types", [kinds])) == getattr(
+            kind, "ndim", 0
+        )
+        if not (_is_plain(kind, kinds) and whole and entry == kind.dtype):
+            return super().lower_setitem(array, index, value, signature)
+        return self.builder.store(self._cast_var(value, entry), self._locate(array, index, kinds)[0])
+
+    def _locate(self, variable: Any, index: Any, kind: Any) -> tuple[Any, list[Any]]:
+        """Where what is indexed starts, and its shape."""
+        builder, array, value = self.builder, self.loadvar(variable.name), self._cast_var(index, kind)
+        shape = shape_of(builder, array)
+        if kind == types.slice2_type:
+            start, stop = (self._from_end(end, shape[0]) for end in cgutils.unpack_tuple(builder, value, 2))
+            start = self._within(start, _word(0), shape[0])
+            length = builder.sub(self._within(stop, start, shape[0]), start)
+            return pointer_to(builder, array, [start], shape), [length, *shape[1:]]
+        several = isinstance(kind, types.BaseTuple)
+        parts = (
+            zip(cgutils.unpack_tuple(builder, value, len(kind)), kind, strict=True)
+            if several
+            else [(value, kind)]
+        )
+        places = []
+        for (place, part), size in zip(parts, shape, strict=False):
+            place = self.context.cast(builder, place, part, types.intp)
+            places.append(self._from_end(place, size) if part.signed else place)
+        return pointer_to(builder, array, places, shape), shape[len(places) :]
+
+    def _from_end(self, place: Any, size: Any) -> Any:
+        builder = self.builder
+        return builder.select(builder.icmp_signed("<", place, _word(0)), builder.add(place, size), place)
+
+    def _within(self, place: Any, low: Any, high: Any) -> Any:
+        place = self.builder.select(self.builder.icmp_signed("<", place, low), low, place)
+        return self.builder.select(self.builder.icmp_signed(">", place, high), high, place)
