@@ -8,6 +8,7 @@ from typing import Any
 
 from numba.core import cgutils, types
 from numba.core.lowering import Lower
+from numba.core.types.containers import BaseTuple
 from numba.core.types.iterators import RangeIteratorType
 
 _PAIR = ("pair_first", "pair_second")
@@ -48,7 +49,7 @@ def _is_plain(kind: Any, index: Any) -> bool:
     """Whole numbers, or one slice with no step, into a contiguous array of floats or integers."""
     if not (isinstance(kind, types.Array) and kind.layout == "C" and isinstance(kind.dtype, types.Number)):
         return False
-    parts = index if isinstance(index, types.BaseTuple) else [index]
+    parts = index if isinstance(index, BaseTuple) else [index]
     return index == types.slice2_type or all(isinstance(part, types.Integer) for part in parts)
 
 
@@ -126,7 +127,7 @@ class KernelLower(Lower):
             start = self._within(start, _word(0), shape[0])
             length = builder.sub(self._within(stop, start, shape[0]), start)
             return pointer_to(builder, array, [start], shape), [length, *shape[1:]]
-        several = isinstance(kind, types.BaseTuple)
+        several = isinstance(kind, BaseTuple)
         parts = (
             zip(cgutils.unpack_tuple(builder, value, len(kind)), kind, strict=True)
             if several
