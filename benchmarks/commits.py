@@ -69,6 +69,10 @@ def timer(tree, prepare):
 
 
 def _serve():
+    if hasattr(
+        os, "sched_setaffinity"
+    ):  # both sides on the same core: a shared machine's cores differ in speed
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     import ccpa_fast
 
     requests, replies, sys.stdout = sys.stdin.buffer, sys.stdout.buffer, sys.stderr

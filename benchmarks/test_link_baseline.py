@@ -17,13 +17,13 @@ from benchmarks import workloads
     [
         pytest.param(*case, id=case[0])
         for case in [
-            ("exact RA decoding, 1,024 frames", partial(workloads.decoding, 1024), 1.4, 15),
+            ("exact RA decoding, 1,024 frames", partial(workloads.decoding, 1024), 1.4, 50),
             ("exact RA decoding, one frame", partial(workloads.decoding, 1), 4, 200),
             ("exact RA decoding at 8 dB", partial(workloads.decoding, 1024, 8), 1, 7),
             ("16QAM demapping with priors", workloads.demapping, 1.6, 100),
             ("MMSE filtering 2x2", partial(workloads.filtering, 2), 1.6, 100),
             ("MMSE filtering 4x4", partial(workloads.filtering, 4), 2, 50),
-            ("the turbo link", workloads.turbo_link, 1.4, 7),
+            ("the turbo link", workloads.turbo_link, 1.4, 25),
             ("the turbo link with 6 dB to spare", partial(workloads.turbo_link, 6), 1, 3),
         ]
     ],

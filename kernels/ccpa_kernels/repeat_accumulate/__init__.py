@@ -156,13 +156,15 @@ def decode_frames(
     """
     length, bits = llr.shape[1], len(edges)
     word, info, rest = workspace[:length], workspace[length : length + bits], workspace[length + bits :]
+    # The extrinsic LLRs are taken from where they are made: `own` and `channel`, which lie in codeword order.
+    results, unwanted = rest[bits + (edges.size + combine - 1) // combine - length :], word[:0]
     for first in range(0, len(llr), LANES):
         transpose(llr[first:], word)
         if skipped is None:
-            decode_min_sum(word, edges, combine, iterations, rest, word, info)
+            decode_min_sum(word, edges, combine, iterations, rest, unwanted, info)
         else:
-            decode_ordinary(word, edges, combine, iterations, rest, word, info, skipped[first:])
-        transpose(word, extrinsic[first:])
+            decode_ordinary(word, edges, combine, iterations, rest, unwanted, info, skipped[first:])
+        transpose(results, extrinsic[first:])
         transpose(info, info_llr[first:])
 
 
