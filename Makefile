@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
+# The tools are installed without bytecode. If none is kept, each test's subprocess compiles them again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run test test-slow bench lint wheel-check
 
 run: $(VENV)/.run
