@@ -69,9 +69,8 @@ def timer(tree, prepare):
 
 
 def _serve():
-    if hasattr(
-        os, "sched_setaffinity"
-    ):  # both sides on the same core: a shared machine's cores differ in speed
+    # Both sides take the same core, since a shared machine's cores differ in speed.
+    if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     import ccpa_fast
 
