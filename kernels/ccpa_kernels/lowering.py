@@ -59,6 +59,9 @@ class KernelLower(Lower):
         super().pre_lower()
         if self.flags.no_cpython_wrapper and not self.flags.forceinline:
             self.function.attributes.add("noinline")
+        if not self.flags.forceinline:
+            self.function.attributes.add("nounwind")  # llvmlite leaves out an alignment that stands alone
+            self.function.attributes.alignstack = 64  # else a spilled vector can straddle two cache lines
 
     def lower_expr(self, kind: Any, expr: Any) -> Any:
         """A loop over a `range` is a plain counter."""

@@ -17,13 +17,14 @@ LOCAL_VECTORS = 96
 def local(_: Any, like: Any, *shape: Any) -> Typed:
     """A (*shape, lanes) array on the stack, of the precision of `like` and at most `LOCAL_VECTORS` vectors.
 
-    Under constant indices it lives in registers. It must not be returned.
+    Under constant indices it lives in registers. It starts with any values, and must not be returned.
     """
     vector = RealVector(like.dtype if isinstance(like, types.Array) else like.element)
     kind = types.Array(vector.element, len(shape) + 1, "C")
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        space = cgutils.alloca_once(builder, ir.ArrayType(vector.llvm, LOCAL_VECTORS))
+        with builder.goto_entry_block():  # Numba's own way would clear it at every call
+            space = builder.alloca(ir.ArrayType(vector.llvm, LOCAL_VECTORS))
         sizes = [*cgutils.unpack_tuple(builder, values[1]), cgutils.intp_t(vector.llvm.count)]
         return array_at(context, builder, kind, space, sizes)
 
