@@ -140,7 +140,7 @@ def kernels(tmp_path):
 def test_a_changed_or_damaged_cache_never_runs(kernels):
     assert python(SOFT_SYMBOL, kernels.parent) == "0.762"
     inlined = kernels / "elementary.py"
-    inlined.write_text(inlined.read_text().replace("minimum(x, 80.0)", "minimum(x, 1.0)"))
+    inlined.write_text(inlined.read_text().replace("-80.0", "-1.0"))
     assert python(SOFT_SYMBOL, kernels.parent) == "0.462"
     cached = list(kernels.glob("__pycache__/*.nb?"))
     for path in cached:

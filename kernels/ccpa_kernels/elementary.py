@@ -45,7 +45,7 @@ def exp(x: Vector) -> Vector:
 @inline
 def decay(x: Vector) -> Vector:
     """e^-x for x >= 0, held above the subnormal range, where arithmetic is slow."""
-    return exp(-minimum(x, 80.0))
+    return exp(maximum(-x, -80.0))
 
 
 @inline

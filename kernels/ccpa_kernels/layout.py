@@ -7,14 +7,12 @@ from typing import Any
 import numpy as np
 
 from .jit import Array, inline, rolled_kernel
-from .tiles import TILE, move_tile, tile_transposer, transpose_tile
+from .tiles import TILE, move_tile, pack_short, transpose_tile, unpack_short
 from .vector import LANES, load, prefetch, store
 
 _CACHE_LINE = 64
 LOOK_AHEAD = 16  # rows, in a permuted order
 STREAM_AHEAD = 64  # rows; the CPU's own prefetcher stops at the end of each page
-_FROM_FOUR, _FROM_TWO = tile_transposer(TILE, 4), tile_transposer(TILE, 2)
-_TO_FOUR, _TO_TWO = tile_transposer(4, TILE), tile_transposer(2, TILE)
 
 
 def zeros(shape: tuple[int, ...], dtype: Any = np.float32) -> Array:
@@ -39,6 +37,10 @@ def transpose(source: Array, target: Array) -> None:
     for across in range(0, few, TILE):  # eight long rows at a time: more would evict each other
         for along in range(0, many, TILE):
             i, j = (across, along) if few == tiled_rows else (along, across)
+            later_i, later_j = (i, j + STREAM_AHEAD) if few == tiled_rows else (i + STREAM_AHEAD, j)
+            for line in range(TILE):
+                prefetch(source, later_i + line, later_j)
+                prefetch(target, later_j + line, later_i)
             transpose_tile(source, target, i, j)
     for j in range(tiled_columns, columns):
         for i in range(tiled_rows):
@@ -56,41 +58,44 @@ def prefetch_complex(values: Array, row: int, lane: int) -> None:
 
 
 @inline
-def _fetch_ahead(records: Array, first: int) -> None:
-    for at in range(0, TILE * records.shape[1], LANES):
+def _fetch_ahead(records: Array, first: int, start: int, count: int) -> None:
+    """`count` values of the records after the next 16. Many at once would stall the CPU."""
+    for at in range(start, start + count, LANES):
         prefetch(records, first + 2 * LANES, at)
 
 
 @inline
-def unpack(records: Array, first: int, lanes: Array) -> None:
-    """Fill `lanes` (fields, a multiple of 8) from `records` (count, fields), starting at record `first`."""
-    fields, count = lanes.shape
-    for lane in range(0, count, TILE):
-        _fetch_ahead(records, first + lane)
-        for field in range(0, fields - TILE + 1, TILE):
-            move_tile(records, first + lane, field, lanes, field, lane)
-        if fields & 4:
-            _FROM_FOUR(records, first + lane, fields & ~7, lanes, fields & ~7, lane)
-        if fields & 2:
-            _FROM_TWO(records, first + lane, fields & ~3, lanes, fields & ~3, lane)
-    for lane in range(count if fields & 1 else 0):
-        lanes[fields - 1, lane] = records[first + lane, fields - 1]
+def unpack(records: Array, first: int, lanes: Array, lane: int) -> None:
+    """lanes[:, lane : lane + 16] = records[first : first + 16].T"""
+    fields = records.shape[1]
+    if fields > TILE:
+        for start in range(0, fields, TILE):
+            field = min(start, fields - TILE)
+            for i in range(0, LANES, TILE):
+                _fetch_ahead(records, first, LANES * field + TILE * i, TILE * TILE)
+                move_tile(records, first + i, field, lanes, field, lane + i)
+        return
+    _fetch_ahead(records, first, 0, LANES * fields)
+    if not unpack_short(records, first, lanes, lane):
+        for field in range(fields):
+            for i in range(LANES):
+                lanes[field, lane + i] = records[first + i, field]
 
 
 @inline
-def pack(lanes: Array, records: Array, first: int) -> None:
+def pack(lanes: Array, lane: int, records: Array, first: int) -> None:
     """The reverse of `unpack`."""
-    fields, count = lanes.shape
-    for lane in range(0, count, TILE):
-        _fetch_ahead(records, first + lane)
-        for field in range(0, fields - TILE + 1, TILE):
-            move_tile(lanes, field, lane, records, first + lane, field)
-        if fields & 4:
-            _TO_FOUR(lanes, fields & ~7, lane, records, first + lane, fields & ~7)
-        if fields & 2:
-            _TO_TWO(lanes, fields & ~3, lane, records, first + lane, fields & ~3)
-    for lane in range(count if fields & 1 else 0):
-        records[first + lane, fields - 1] = lanes[fields - 1, lane]
+    fields = records.shape[1]
+    _fetch_ahead(records, first, 0, LANES * fields)
+    if fields > TILE:
+        for start in range(0, fields, TILE):
+            field = min(start, fields - TILE)
+            for i in range(0, LANES, TILE):
+                move_tile(lanes, field, lane + i, records, first + i, field)
+    elif not pack_short(records, first, lanes, lane):
+        for field in range(fields):
+            for i in range(LANES):
+                records[first + i, field] = lanes[field, lane + i]
 
 
 @rolled_kernel

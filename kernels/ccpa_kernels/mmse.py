@@ -5,6 +5,8 @@
 Filters are solved in float64, because interference 70 dB above the noise is common.
 """
 
+from collections.abc import Callable
+
 from .elementary import maximum, squared_magnitude
 from .jit import Array, inline, kernel, rolled_kernel
 from .layout import STREAM_AHEAD, pack, prefetch_complex, unpack
@@ -43,52 +45,67 @@ def _plus_product(total: Vector, a: Vector, b: Vector) -> Vector:
 
 
 @inline
-def absorb_interference(
-    matrix: Array, users: int, columns: int, whole: bool, energy: Array, error: Array
-) -> None:
-    """Turn `matrix` = G^H [G, X] into G^H Sigma^-1 [G, X], with Sigma = I + G diag(energy) G^H.
+def _absorb(pivot: int, users: int, matrix: Array, columns: int, noise: Vector, sums: Array) -> None:
+    """One user enters Sigma = I + G diag(energy) G^H / noise, by a rank-one update.
 
-    `matrix` is float64 (users, columns, 2, 8); `energy` and `error` are (users, 8). Each user enters
-    by a rank-one update. `error` receives 1 - energy * (G^H Sigma^-1 G)_uu, built from positive terms.
-    Unless `whole`, only the diagonal of the first square is finished.
+    All users in turn make G^H Sigma^-1 [G, X] of `matrix` = G^H [G, X], which is float64 (users, columns,
+    2, 8); of the first square they finish only the diagonal. `sums` starts with `energy` and `error`,
+    each (users, 8). `error` receives noise - energy * (G^H Sigma^-1 G)_uu, built from positive terms.
     """
-    for pivot in range(users):
-        strength = load(energy, pivot, 0)
-        shrink = 1.0 / (1.0 + strength * maximum(load(matrix, pivot, pivot, 0, 0), 0.0))
-        for row in range(users):
-            if row == pivot:
-                continue
-            coupling = load_complex(matrix, row, pivot, 0)
-            weight = coupling * -(strength * shrink)
-            for column in range(0 if whole else pivot + 1, columns):
-                entry, above = load_complex(matrix, row, column, 0), load_complex(matrix, pivot, column, 0)
-                store(_plus_product(entry, weight, above), matrix, row, column, 0)
-            if whole:
-                store(coupling * shrink, matrix, row, pivot, 0)
-            if row < pivot:
-                loss = strength * shrink * squared_magnitude(coupling)
-                add_to(load(energy, row, 0) * loss, error, row, 0)
-                if not whole:
-                    add_to(-loss, matrix, row, row, 0, 0)
-        for column in range(0 if whole else pivot, columns):
-            store(load_complex(matrix, pivot, column, 0) * shrink, matrix, pivot, column, 0)
-        store(shrink, error, pivot, 0)
+    energy, error = sums[0], sums[1]
+    strength = load(energy, pivot, 0)
+    inverse = 1.0 / (noise + strength * maximum(load(matrix, pivot, pivot, 0, 0), 0.0))
+    for row in range(users):
+        if row == pivot:
+            continue
+        coupling = load_complex(matrix, row, pivot, 0)
+        weight = coupling * -(strength * inverse)
+        for column in range(pivot + 1, columns):
+            entry, above = load_complex(matrix, row, column, 0), load_complex(matrix, pivot, column, 0)
+            store(_plus_product(entry, weight, above), matrix, row, column, 0)
+        if row < pivot:
+            loss = strength * inverse * squared_magnitude(coupling)
+            add_to(load(energy, row, 0) * loss, error, row, 0)
+            add_to(-loss, matrix, row, row, 0, 0)
+    for column in range(pivot, columns):
+        store(load_complex(matrix, pivot, column, 0) * (noise * inverse), matrix, pivot, column, 0)
+    store(noise * (noise * inverse), error, pivot, 0)
 
 
 @inline
-def _fill_gram(matrix: Array, users: int, first: int, antennas: int, coupled: bool) -> None:
-    """Put G^H G in the first square of `matrix`, from G^H in its columns from `first` on."""
-    for user in range(users):
-        for other in range(user + 1):
-            product = fill(matrix, 0j)
-            for column in range(first, first + antennas if coupled or other == user else first):
-                adjoint = load_complex(matrix, user, column, 0)
-                if other == user:
-                    product += squared_magnitude(adjoint)
-                else:
-                    product = _plus_product(product, adjoint, conj(load_complex(matrix, other, column, 0)))
-            store(product, matrix, user, other, 0)
-            store(conj(product), matrix, other, user, 0)
+def _gram_row(user: int, users: int, matrix: Array, first: int, antennas: int, coupled: bool) -> None:
+    """A row and a column of G^H G, in the first square of `matrix`; G^H is in its columns from `first` on."""
+    for other in range(user + 1):
+        product = fill(matrix, 0j)
+        for column in range(first, first + antennas if coupled or other == user else first):
+            adjoint = load_complex(matrix, user, column, 0)
+            if other == user:
+                product += squared_magnitude(adjoint)
+            else:
+                product = _plus_product(product, adjoint, conj(load_complex(matrix, other, column, 0)))
+        store(product, matrix, user, other, 0)
+        store(conj(product), matrix, other, user, 0)
+
+
+def _for_each_user(step: Callable[..., None]) -> Callable[..., None]:
+    """LLVM will not unroll so long a loop, though only constant indices keep a matrix in registers."""
+
+    @inline
+    def steps(users: int, *arguments: object) -> None:
+        if users == 2 or users == 4:
+            step(0, users, *arguments)
+            step(1, users, *arguments)
+        else:
+            for user in range(users):
+                step(user, users, *arguments)
+        if users == 4:
+            step(2, users, *arguments)
+            step(3, users, *arguments)
+
+    return steps
+
+
+_fill_gram, _absorb_all = _for_each_user(_gram_row), _for_each_user(_absorb)
 
 
 @rolled_kernel
@@ -119,8 +136,9 @@ def design_filters(
                 for antenna in range(antennas):
                     gain = load_complex_double(gains, index, user, antenna, lane)
                     store(conj(gain), matrix, user, users + antenna, 0)
-            _fill_gram(matrix, users, users, antennas, coupled)
-            absorb_interference(matrix, users, users + antennas, False, energy, error)
+                _gram_row(user, users, matrix, users, antennas, coupled)
+            for user in range(users):
+                _absorb(user, users, matrix, users + antennas, fill(sums, 1.0), sums)
             for user in range(users):
                 add_to(maximum(load(matrix, user, user, 0, 0), 0.0) * (1 / bins), zeta, user, 0)
                 add_to(load(error, user, 0) * (1 / bins), mean_error, user, 0)
@@ -207,18 +225,18 @@ def _filter_all(
                 store(adjoint, matrix, user, users + 1 + antenna, 0)
                 matched = _plus_product(matched, adjoint, load_complex_double(received, antenna, lane))
             store(matched, matrix, user, users, 0)
-        _fill_gram(matrix, users, users + 1, antennas, True)
+        _fill_gram(users, matrix, users + 1, antennas, True)
         strongest = fill(sums, 0.0)
         for user in range(users):
             strongest = maximum(strongest, load(matrix, user, user, 0, 0))
         noise = maximum(strongest * (1 / DYNAMIC_RANGE**2), least_noise)
         for user in range(users):
-            store(1.0 / noise, energy, user, 0)
-        absorb_interference(matrix, users, users + 1, False, energy, error)
+            store(fill(sums, 1.0), energy, user, 0)
+        _absorb_all(users, matrix, users + 1, noise, sums)
         for user in range(users):
             unbias = 1.0 / maximum(load(matrix, user, user, 0, 0), _MIN_GAIN * noise)
             store(load_complex(matrix, user, users, 0) * unbias, estimates, user, lane)
-            store(load(error, user, 0) * noise * unbias, variance, user, lane)
+            store(load(error, user, 0) * unbias, variance, user, lane)
 
 
 @kernel
@@ -270,8 +288,8 @@ def _filter_records(
     )
     for start in range(0, count, LANES):
         first = min(start, count - LANES)
-        unpack(reshaped(received, count, len(heard)), first, heard)
-        unpack(reshaped(gains, count, len(channel)), first, channel)
+        unpack(reshaped(received, count, len(heard)), first, heard, 0)
+        unpack(reshaped(gains, count, len(channel)), first, channel, 0)
         _filter_all(
             reshaped(heard, antennas, 2, LANES),
             reshaped(channel, antennas, users, 2, LANES),
@@ -285,8 +303,8 @@ def _filter_records(
         )
         for row in range(len(means)):  # every input reaches the estimates
             poison += 0.0 * load(means, row, 0)
-        pack(means, reshaped(estimates, count, len(means)), first)
-        pack(errors, reshaped(variance, count, users), first)
+        pack(means, 0, reshaped(estimates, count, len(means)), first)
+        pack(errors, 0, reshaped(variance, count, users), first)
     return lane_sum(poison) == 0
 
 

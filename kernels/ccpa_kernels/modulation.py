@@ -11,9 +11,9 @@ from typing import TypeAlias
 
 from .elementary import clamp, decay, log, log1p_difference, maximum, minimum
 from .jit import Array, inline, kernel, rolled_kernel
-from .layout import pack, unpack
+from .layout import LOOK_AHEAD, pack, prefetch_complex, unpack
 from .vector import LANES, Vector, absolute, add_to, fill, lane_sum, load, load_complex, store, where_less
-from .views import local, reshaped
+from .views import LOCAL_VECTORS, local, reshaped
 
 DEMAP_WORKSPACE_ROWS = 32  # for programs that size the workspace of `demap`
 
@@ -23,6 +23,7 @@ Likelihood: TypeAlias = tuple[Vector, Vector]  # e^best (1 + rest) as (best, res
 _MAX_SAMPLE = 1e12
 _MAX_PRECISION = 1e18
 _MAX_PRIOR = 1e36
+_RUN = LOCAL_VECTORS // (3 * 8)  # symbols at a time: three sums for each bit of 256QAM must fit
 
 
 @inline
@@ -76,19 +77,27 @@ def soft_symbol(llr: Array, width: int, first: int, lane: int, mean: Array, symb
     return 4 * unit * unit * spread
 
 
+@inline
+def _soft_symbols(llr: Array, width: int, mean: Array, variance: Array) -> None:
+    for lane in range(0, llr.shape[1], LANES):
+        for row in range(len(variance)):
+            store(fill(llr, 0.0), variance, row, lane)
+        for symbol in range(len(mean)):
+            prefetch_complex(mean, symbol + LOOK_AHEAD, lane)
+            spread = soft_symbol(llr, width, symbol * width, lane, mean, symbol, lane)
+            add_to(spread, variance, min(symbol, len(variance) - 1), lane)
+
+
 @kernel
 def soft_symbols(llr: Array, mean: Array, variance: Array) -> None:
     """Each symbol's `mean` and `variance` (symbols, frames), given independent bits.
 
     A float64 `variance` of one row receives the sum over the symbols instead.
     """
-    width = len(llr) // len(mean)
-    for lane in range(0, llr.shape[1], LANES):
-        for row in range(len(variance)):
-            store(fill(llr, 0.0), variance, row, lane)
-        for symbol in range(len(mean)):
-            spread = soft_symbol(llr, width, symbol * width, lane, mean, symbol, lane)
-            add_to(spread, variance, min(symbol, len(variance) - 1), lane)
+    if len(llr) == 2 * len(mean):  # a constant width lets the compiler unroll QPSK
+        _soft_symbols(llr, 2, mean, variance)
+    else:
+        _soft_symbols(llr, len(llr) // len(mean), mean, variance)
 
 
 @inline
@@ -134,31 +143,41 @@ def binary_llr(symbols: Array, precision: Array, axes: int, symbol: int, axis: i
 
 
 def _qam_demapper(depth: int) -> Callable[..., None]:
-    likelihood = reduce(_summed, range(depth - 1), _of_one_label)
+    likelihood, width = reduce(_summed, range(depth - 1), _of_one_label), 2 * depth
+
+    @inline
+    def weigh_axis(sample: Vector, weight: Vector, prior: Array, last: int, lane: int, sums: Array) -> None:
+        """For the axis whose last bit is row `last`: each bit's max-log LLR, and both of its rests."""
+        unit, metrics, priors = _geometry(width)[2], local(sums, 1 << depth), local(sums, depth, 2)
+        for label in range(1 << depth):
+            level = unit * _level(label, depth)
+            store((2 * level * sample - level * level) * weight, metrics, label, 0)
+        for rank in range(depth):
+            belief = clamp(load(prior, last - 2 * rank, lane), -_MAX_PRIOR, _MAX_PRIOR)
+            # The likelier value costs nothing, so a huge prior cannot swamp the channel's metric.
+            store(minimum(belief, 0.0), priors, rank, 0, 0)
+            store(minimum(-belief, 0.0), priors, rank, 1, 0)
+        for rank in range(depth):
+            best_zero, zeros = likelihood(metrics, priors, rank, 0)
+            best_one, ones = likelihood(metrics, priors, rank, 1 << rank)
+            store(best_zero - best_one, sums, last - 2 * rank, 0, 0)
+            store(zeros, sums, last - 2 * rank, 1, 0)
+            store(ones, sums, last - 2 * rank, 2, 0)
 
     @inline
     def demap_qam(symbols: Array, precision: Array, prior: Array, llr: Array) -> None:
-        unit, metrics, priors = _geometry(2 * depth)[2], local(llr, 1 << depth), local(llr, depth, 2)
+        sums = local(llr, _RUN * width, 3)
         for lane in range(0, llr.shape[1], LANES):
-            for symbol in range(len(symbols)):
-                for axis in range(2):
-                    sample, weight = _limited(symbols, precision, symbol, axis, lane)
-                    last = 2 * ((symbol + 1) * depth - 1) + axis
-                    for label in range(1 << depth):
-                        level = unit * _level(label, depth)
-                        store((2 * level * sample - level * level) * weight, metrics, label, 0)
-                    for rank in range(depth):
-                        belief = clamp(load(prior, last - 2 * rank, lane), -_MAX_PRIOR, _MAX_PRIOR)
-                        # The likelier value costs nothing, so a huge prior cannot swamp the channel's metric.
-                        store(minimum(belief, 0.0), priors, rank, 0, 0)
-                        store(minimum(-belief, 0.0), priors, rank, 1, 0)
-                    for rank in range(depth):
-                        best_zero, zeros = likelihood(metrics, priors, rank, 0)
-                        best_one, ones = likelihood(metrics, priors, rank, 1 << rank)
-                        rest = (
-                            log1p_difference(zeros, ones) if depth == 2 else log((1.0 + zeros) / (1.0 + ones))
-                        )
-                        store(best_zero - best_one + rest, llr, last - 2 * rank, lane)
+            for start in range(0, len(symbols), _RUN):
+                count, first = min(_RUN, len(symbols) - start), start * width
+                for symbol in range(count):
+                    for axis in range(2):
+                        sample, weight = _limited(symbols, precision, start + symbol, axis, lane)
+                        weigh_axis(sample, weight, prior[first:], (symbol + 1) * width - 2 + axis, lane, sums)
+                for bit in range(count * width):  # a loop of its own: a CPU overlaps only short chains
+                    zeros, ones = load(sums, bit, 1, 0), load(sums, bit, 2, 0)
+                    rest = log1p_difference(zeros, ones) if depth == 2 else log((1.0 + zeros) / (1.0 + ones))
+                    store(load(sums, bit, 0, 0) + rest, llr, first + bit, lane)
 
     return demap_qam
 
@@ -172,12 +191,8 @@ def _demap(symbols: Array, precision: Array, prior: Array, width: int, llr: Arra
         for lane in range(0, llr.shape[1], LANES):
             for symbol in range(len(symbols)):
                 for axis in range(width):
-                    store(
-                        binary_llr(symbols, precision, width, symbol, axis, lane),
-                        llr,
-                        symbol * width + axis,
-                        lane,
-                    )
+                    value = binary_llr(symbols, precision, width, symbol, axis, lane)
+                    store(value, llr, symbol * width + axis, lane)
     elif width == 4:
         _demap_16(symbols, precision, prior, llr)
     elif width == 6:
@@ -202,17 +217,23 @@ def demap(symbols: Array, precision: Array, prior: Array, workspace: Array, llr:
 
 @inline
 def _demap_records(symbols: Array, precision: Array, prior: Array, width: int, llr: Array) -> bool:
-    samples, weights, beliefs, poison = local(llr, 2), local(llr, 1), local(llr, width), fill(llr, 0.0)
-    for start in range(0, len(llr), LANES):
-        first = min(start, len(llr) - LANES)
-        unpack(reshaped(symbols, len(llr), 2), first, samples)
-        store(load(precision, first) if len(precision) > 1 else fill(llr, precision[0]), weights, 0, 0)
-        unpack(reshaped(prior, len(prior), width), min(first, len(prior) - LANES), beliefs)
-        poison += 0.0 * load(samples, 0, 0) + 0.0 * load(samples, 1, 0)
-        for bit in range(width):
-            poison += minimum(0.0, absolute(load(beliefs, bit, 0)))
-        _demap(reshaped(samples, 1, 2, LANES), weights, beliefs, width, beliefs)
-        pack(beliefs, reshaped(llr, len(llr), width), first)
+    samples, weights, beliefs = local(llr, _RUN, 2), local(llr, _RUN), local(llr, _RUN, width)
+    symbols, prior = reshaped(symbols, len(llr), 2), reshaped(prior, len(prior), width)
+    bits, poison = reshaped(beliefs, _RUN * width, LANES), fill(llr, 0.0)
+    for start in range(0, len(llr), _RUN * LANES):
+        for part in range(_RUN):
+            first = min(start + part * LANES, len(llr) - LANES)
+            unpack(symbols, first, samples[part], 0)
+            store(load(precision, first) if len(precision) > 1 else fill(llr, precision[0]), weights, part, 0)
+            unpack(prior, min(first, len(prior) - LANES), beliefs[part], 0)
+            poison += 0.0 * load(samples, part, 0, 0) + 0.0 * load(samples, part, 1, 0)
+            for bit in range(width):
+                poison += minimum(0.0, absolute(load(beliefs, part, bit, 0)))
+        _demap(samples, weights, bits, width, bits)
+        for part in range(_RUN):
+            pack(
+                beliefs[part], 0, reshaped(llr, len(llr), width), min(start + part * LANES, len(llr) - LANES)
+            )
     return lane_sum(poison) == 0
 
 

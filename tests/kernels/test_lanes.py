@@ -29,16 +29,16 @@ def test_transpose(rows, columns):
 
 @numba.njit
 def unpack_and_pack(records, lanes, copy):
-    layout.unpack(records, 3, lanes)
-    layout.pack(lanes, copy, 1)
+    layout.unpack(records, 3, lanes, 2)
+    layout.pack(lanes, 2, copy, 1)
 
 
 def test_records_of_any_length():
     for fields in range(1, 26):
         records = np.arange(20 * fields, dtype=np.float32).reshape(20, fields)
-        lanes, copy = layout.zeros((fields, 16)), layout.zeros((18, fields))
+        lanes, copy = layout.zeros((fields, 19)), layout.zeros((18, fields))
         unpack_and_pack(records, lanes, copy)
-        assert_array_equal(lanes, records[3:19].T)
+        assert_array_equal(lanes, np.pad(records[3:19].T, [(0, 0), (2, 1)]))
         assert_array_equal(copy, np.pad(records[3:19], [(1, 1), (0, 0)]))
 
 

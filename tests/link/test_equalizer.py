@@ -79,6 +79,8 @@ def test_zero_forcing_does_not_see_the_other_user(rng):
 
 @example(2, 2, 37, -4.0)
 @example(4, 4, 37, -4.0)
+@example(4, 6, 37, -4.0)
+@example(2, 1, 37, -4.0)
 @given(st.integers(1, 6), st.integers(1, 6), st.integers(1, 70), st.floats(-4, 1))
 def test_mmse_filter_against_the_textbook(users, antennas, count, log_noise):
     rng, noise = np.random.default_rng(count), 10**log_noise

@@ -17,7 +17,9 @@ def test_labels_are_those_of_3gpp(name):
 
 
 @every_modulation
-@given(count=st.integers(1, 60), noise=st.floats(0.003, 10), spread=st.floats(0, 15), seed=st.integers(0, 99))
+@given(
+    count=st.integers(1, 150), noise=st.floats(0.003, 10), spread=st.floats(0, 15), seed=st.integers(0, 99)
+)
 def test_soft_symbols_and_demapper_against_enumeration(name, count, noise, spread, seed):
     rng, modulation = np.random.default_rng(seed), cf.Modulation(name)
     symbols, prior = (
