@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ccpa_kernels.jit import Array
+from ccpa_kernels.layout import padded
 from ccpa_kernels.ldpc import Graph
 from ccpa_kernels.ldpc.schedule import Edges, frozen_table, plan
 
@@ -95,7 +96,8 @@ class CodeBlock(NamedTuple):
             np.cumsum([0, *map(len, runs)]),
             np.concatenate(runs),
         )
-        sizes = lifting, len(number), self.bits, info_columns * lifting - self.bits, stride
+        fillers, row_length = info_columns * lifting - self.bits, padded(max(lengths) // stride)
+        sizes = lifting, len(number), self.bits, fillers, stride, row_length
         signs = _checks.frozen(scrambler.astype(np.float32))
         return Graph._make([*sizes, plan(layers, lifting), *map(frozen_table, tables), signs])
 

@@ -74,13 +74,18 @@ def test_every_grant_gives_a_block_near_its_rate(mcs, resource_blocks, symbols, 
     assert block.info_bits == pytest.approx(block.coded_bits * block.target_rate, rel=0.05, abs=24)
 
 
-def test_the_decoder_is_that_of_its_code_block(rng):
-    block, code = cf.TransportBlock(200, 600, "64qam", rnti=5, iterations=2), cf.LDPCCode(216, 600, 2)
-    llr, signs = rng.normal(0, 2, 600), 1 - 2 * twin.gold_sequence(5 << 15, 600)
-    order = np.arange(600).reshape(6, -1).T.ravel()
-    ours, expected = block.decode(signs * llr[order]), code.decode(llr)
-    assert_allclose(ours.extrinsic, signs * expected.extrinsic[order], atol=1e-5)
-    assert_allclose(ours.info_llr, expected.info_llr[:200], atol=1e-5)
+@pytest.mark.parametrize("name", ["qpsk", "16qam", "64qam", "256qam"])
+@example(24, 0, 17)  # so short that it has fewer than 16 symbols, and that frames share the lanes
+@given(st.integers(24, 270), st.integers(0, 400), st.integers(1, 5))
+def test_the_decoder_is_that_of_its_code_block(name, info_bits, spare_symbols, frames):
+    width = cf.Modulation(name).bits_per_symbol
+    length = width * (2 * (info_bits + 16) // width + spare_symbols)
+    block = cf.TransportBlock(info_bits, length, name, rnti=5, iterations=2)
+    llr = np.random.default_rng(length).normal(0, 2, (frames, length))
+    signs, order = 1 - 2 * twin.gold_sequence(5 << 15, length), np.arange(length).reshape(width, -1).T.ravel()
+    ours, expected = block.decode(signs * llr[:, order]), cf.LDPCCode(info_bits + 16, length, 2).decode(llr)
+    assert_allclose(ours.extrinsic, signs * expected.extrinsic[:, order], atol=1e-5)
+    assert_allclose(ours.info_llr, expected.info_llr[:, :info_bits], atol=1e-5)
 
 
 @pytest.mark.parametrize("block", [from_mcs(5, 2), cf.TransportBlock(3848, 15_402, "qpsk")])

@@ -18,6 +18,7 @@ WHOLE_KERNELS = [
     "tests/allocation/test_newton.py::test_against_a_generic_optimiser",
     "tests/allocation/test_global_search.py::test_the_compiled_trajectory_is_the_predicted_one",
     "tests/codes/test_ldpc.py::test_decoder_against_the_textbook",
+    "tests/codes/test_transport_block.py::test_the_decoder_is_that_of_its_code_block",
     "tests/link/test_codes.py::test_encoder_and_decoder_against_enumeration",
     "tests/link/test_ra_decoder.py::test_any_scale_against_float64_logarithms",
     "tests/link/test_ra_decoder.py::test_a_frame_alone_gives_the_bits_of_a_batch",

@@ -22,6 +22,8 @@ class Graph(NamedTuple):
     """Known zeros, which follow them."""
     stride: int
     """How far apart a run's bits are sent: 1, or with the bit interleaver the bits in a symbol."""
+    row_length: int
+    """The most bits that a block sends, over `stride`, in whole vectors."""
     schedule: Schedule
     terms: Array
     """(terms, 3): encoding adds into a column another column, shifted."""
