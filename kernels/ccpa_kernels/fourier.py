@@ -7,36 +7,46 @@ from .vector import LANES, fill, imag, load_complex, make_complex, real, store
 
 
 @inline
+def _next(row: int, left: int, stride: int, size: int) -> tuple[int, int]:
+    """A twiddle serves `stride` rows of each block. Either count can be 1, so one loop runs over both."""
+    return (row + 1, left - 1) if left > 1 else (row + 1 + size - stride, stride)
+
+
+@inline
 def _radix_two(source: Array, at: int, stride: int, twiddles: Array, target: Array, to: int) -> None:
     half, scale = len(twiddles) // 2, math.sqrt(1 / 2)
+    count = len(source) // len(twiddles) * stride
     for first in range(0, half, stride):
         twiddle = fill(source, twiddles[first]) * scale
-        for i in range(first, first + stride):
-            for block in range(0, len(source), len(twiddles)):
-                a, b = load_complex(source, block + i, at), load_complex(source, block + i + half, at)
-                store((a + b) * scale, target, block + first + i, to)
-                store((a - b) * twiddle, target, block + first + i + stride, to)
+        row, left = first, stride
+        for _ in range(count):
+            a, b = load_complex(source, row, at), load_complex(source, row + half, at)
+            store((a + b) * scale, target, row + first, to)
+            store((a - b) * twiddle, target, row + first + stride, to)
+            row, left = _next(row, left, stride, len(twiddles))
 
 
 @inline
 def _radix_four(source: Array, at: int, stride: int, twiddles: Array, target: Array, to: int) -> None:
     quarter = len(twiddles) // 4
     turn = twiddles[quarter].imag
+    count = len(source) // len(twiddles) * stride
     for first in range(0, quarter, stride):
         once, twice = 0.5 * fill(source, twiddles[first]), 0.5 * fill(source, twiddles[2 * first])
         thrice = 0.5 * fill(source, twiddles[3 * first])
-        for i in range(first, first + stride):
-            for row in range(i, len(source), len(twiddles)):
-                a, b = load_complex(source, row, at), load_complex(source, row + quarter, at)
-                c, d = (
-                    load_complex(source, row + 2 * quarter, at),
-                    load_complex(source, row + 3 * quarter, at),
-                )
-                turned, out = make_complex(-turn * imag(b - d), turn * real(b - d)), row + 3 * first
-                store(((a + c) + (b + d)) * 0.5, target, out, to)
-                store((a - c + turned) * once, target, out + stride, to)
-                store(((a + c) - (b + d)) * twice, target, out + 2 * stride, to)
-                store((a - c - turned) * thrice, target, out + 3 * stride, to)
+        row, left = first, stride
+        for _ in range(count):
+            a, b = load_complex(source, row, at), load_complex(source, row + quarter, at)
+            c, d = (
+                load_complex(source, row + 2 * quarter, at),
+                load_complex(source, row + 3 * quarter, at),
+            )
+            turned, out = make_complex(-turn * imag(b - d), turn * real(b - d)), row + 3 * first
+            store(((a + c) + (b + d)) * 0.5, target, out, to)
+            store((a - c + turned) * once, target, out + stride, to)
+            store(((a + c) - (b + d)) * twice, target, out + 2 * stride, to)
+            store((a - c - turned) * thrice, target, out + 3 * stride, to)
+            row, left = _next(row, left, stride, len(twiddles))
 
 
 @inline
@@ -46,24 +56,26 @@ def _radix_odd(
     """Terms t and radix - t have conjugate twiddles, and so have the harmonics: a quarter of the products."""
     size, scale = len(twiddles), math.sqrt(1 / radix)
     part = size // radix
+    count = len(source) // len(twiddles) * stride
     for first in range(0, part, stride):
-        for i in range(first, first + stride):
-            for row in range(i, len(source), size):
-                total, out = load_complex(source, row, at), row + (radix - 1) * first
-                for low in range(1, radix // 2 + 1):
-                    even, odd, angle, high = load_complex(source, row, at), fill(source, 0j), 0, radix - low
-                    for term in range(1, radix // 2 + 1):
-                        angle += low - (radix if angle + low >= radix else 0)
-                        a = load_complex(source, row + term * part, at)
-                        b = load_complex(source, row + (radix - term) * part, at)
-                        even += (a + b) * twiddles[angle * part].real
-                        odd += (a - b) * twiddles[angle * part].imag
-                        if low == 1:
-                            total += a + b
-                    turned = make_complex(-imag(odd), real(odd))
-                    store((even + turned) * scale * twiddles[low * first], target, out + low * stride, to)
-                    store((even - turned) * scale * twiddles[high * first], target, out + high * stride, to)
-                store(total * scale, target, out, to)
+        row, left = first, stride
+        for _ in range(count):
+            total, out = load_complex(source, row, at), row + (radix - 1) * first
+            for low in range(1, radix // 2 + 1):
+                even, odd, angle, high = load_complex(source, row, at), fill(source, 0j), 0, radix - low
+                for term in range(1, radix // 2 + 1):
+                    angle += low - (radix if angle + low >= radix else 0)
+                    a = load_complex(source, row + term * part, at)
+                    b = load_complex(source, row + (radix - term) * part, at)
+                    even += (a + b) * twiddles[angle * part].real
+                    odd += (a - b) * twiddles[angle * part].imag
+                    if low == 1:
+                        total += a + b
+                turned = make_complex(-imag(odd), real(odd))
+                store((even + turned) * scale * twiddles[low * first], target, out + low * stride, to)
+                store((even - turned) * scale * twiddles[high * first], target, out + high * stride, to)
+            store(total * scale, target, out, to)
+            row, left = _next(row, left, stride, len(twiddles))
 
 
 @kernel
