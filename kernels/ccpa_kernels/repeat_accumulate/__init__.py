@@ -50,7 +50,9 @@ def workspace_rows(info_bits: int, repeat: int, combine: int) -> int:
 
 
 def _decoder(graph: Graph) -> Callable[..., Vector]:
-    rule, observe, repeat, combine, split, _, _, _, accumulate, differentiate, conclude, deliver = graph
+    rule, observe, conclude, deliver = graph.rule, graph.observe, graph.conclude, graph.deliver
+    repeat, combine, split = graph.repeat, graph.combine, graph.split
+    accumulate, differentiate = graph.accumulate, graph.differentiate
     lanes, certain, unknown, saturates = rule.lanes, rule.certain, rule.unknown, float(rule is RATIOS)
 
     @subroutine
@@ -69,7 +71,7 @@ def _decoder(graph: Graph) -> Callable[..., Vector]:
         workspace = reshaped(workspace, len(workspace), lanes)  # a constant stride saves much addressing
         parities = (edges.size + run - 1) // run
         systematic, stages = len(llr) - parities, (parities + GROUP - 1) // GROUP * GROUP
-        own, rest = workspace[: len(edges)], workspace[len(edges) :]
+        own, rest = workspace[: len(edges)], workspace[len(edges) :]  # `decode_frames` knows the first two
         channel, inputs = rest[:stages], rest[stages : 2 * stages]
         states, rest = rest[2 * stages : 5 * stages // 2], rest[5 * stages // 2 :]
         slots = (parities + parities % 2) * run

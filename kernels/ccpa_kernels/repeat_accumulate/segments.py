@@ -57,9 +57,9 @@ def _gather(source: Array, places: Array, target: Array) -> None:
 
 
 def _decoder(graph: Graph) -> Callable[..., float]:
-    rule, observe, repeat, combine, split, forward, backward, meet, _, differentiate, conclude, deliver = (
-        graph
-    )
+    rule, observe, conclude, deliver = graph.rule, graph.observe, graph.conclude, graph.deliver
+    repeat, combine, split = graph.repeat, graph.combine, graph.split
+    forward, backward, meet, differentiate = graph.forward, graph.backward, graph.meet, graph.differentiate
     lanes, certain, unknown, join = rule.lanes, rule.certain, rule.unknown, rule.join
 
     @subroutine
@@ -122,16 +122,16 @@ def _decoder(graph: Graph) -> Callable[..., float]:
         store(fill(own, certain), cuts, 0, 0)
         store(fill(own, unknown), cuts, 1, 0)
         for iteration in range(iterations):
-            repeat(own, edges, copies, partial, iteration == 0)
-            _gather(flat_copies, to_stages, flat_messages)
-            if run > 1:
-                combine(messages, run, inputs)
             final = iteration == iterations - 1
             if systematic == 0 and run == 1 and iteration == 0 and not final:
                 for lane in range(1, lanes):
                     cuts[0, lane] = channel[stages - 1, lane - 1]
                 differentiate(join(load(cuts, 0, 0), fill(own, unknown)), inputs, channel)
             else:
+                repeat(own, edges, copies, partial, iteration == 0)
+                _gather(flat_copies, to_stages, flat_messages)
+                if run > 1:
+                    combine(messages, run, inputs)
                 accumulate(inputs, channel, cuts, states, final)
             if run > 1:
                 split(inputs, run, messages, partial)
