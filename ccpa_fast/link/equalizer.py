@@ -1,7 +1,7 @@
 """The frequency-domain soft-cancellation MMSE equalizer."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -87,6 +87,11 @@ class LaneEqualizer:
         to_lanes((received / deviation[0]).astype(np.complex64), self.received)
         self.dft.forward(self.received)
 
+    @cached_property
+    def _tile_bits(self) -> Array:
+        tile = self.dft.kernel_arguments(inverse=True)[1].shape[1]
+        return zeros((tile * _MOST_BITS, self.symbols.shape[-1]))
+
     def steps(self, streams: Sequence[Stream], informed: bool) -> list[Step]:
         """The calls that replace each user's prior LLRs by extrinsic ones, or that take the priors as zero.
 
@@ -111,14 +116,13 @@ class LaneEqualizer:
         ]
         if inverse is None:
             steps.append(partial(self.dft.inverse, symbols))
-        bits = zeros((workspace.shape[1] * _MOST_BITS, symbols.shape[-1]))
         for user, (word, order, signs, phases) in enumerate(streams):
             takes_priors = len(order) > 2 * samples
             if takes_priors and not informed:
                 steps.append(partial(word.fill, 0))
             estimates = symbols[user], self._precision[user : user + 1]
             back = None if phases is None else phases.conj()
-            workspaces = workspace, bits if takes_priors else None
+            workspaces = workspace, self._tile_bits if takes_priors else None
             steps.append(
                 partial(turbo.from_spectrum, *estimates, order, signs, back, inverse, *workspaces, word)
             )
