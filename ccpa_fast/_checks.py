@@ -4,7 +4,7 @@ import difflib
 import math
 import numbers
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -31,8 +31,10 @@ def known_keys(kind: str, given: Iterable[str], known: Iterable[str], place: str
             raise ValueError(f"unknown {kind} {key!r}{place}: {suggestion(key, known)}")
 
 
-def choice(name: str, value: object, options: Iterable[str]) -> str:
+def choice(name: str, value: object, options: Collection[str]) -> str:
     """The option that `value` spells, in any case and with any spaces, hyphens or underscores."""
+    if type(value) is str and value in options:
+        return value
     spellings = {_squeezed(option): option for option in options}
     if isinstance(value, str) and _squeezed(value) in spellings:
         return spellings[_squeezed(value)]

@@ -133,6 +133,14 @@ class Problem:
         return self.sinr.max(axis=1)
 
     @cached_property
+    def constrained(self) -> Array:
+        """(profiles + 1, users): where any draw has an SINR target, and last a cap."""
+        targets = self.sinr.any(axis=0)
+        return np.concatenate(
+            [targets, [(self.cap.min(axis=0, initial=np.inf) < np.inf) & targets.any(axis=0)]]
+        )
+
+    @cached_property
     def log_bounds(self) -> Array:
         """(draws, profiles + 1, users): the logarithms of the SINR targets, and last of the caps."""
         sinr = np.minimum(np.maximum(self.sinr, 1e-30), MAX_SINR)

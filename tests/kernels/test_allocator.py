@@ -41,7 +41,7 @@ def test_operations_on_doubles(seed):
 @numba.njit
 def solved(matrix, weights, diagonal, factors, vector):
     dense.set_diagonal(diagonal, factors)
-    dense.add_gram(matrix, weights, 0, matrix.shape[1], factors)
+    dense.add_gram(matrix, weights, factors)
     negative = dense.factor(factors)
     dense.solve(factors, vector)
     return negative

@@ -65,7 +65,7 @@ class Solution:
 
 
 def workspace_bytes(users: int, bins: int, profiles: int, rows: int) -> int:
-    return 8 * padded(bins, WIDTH) * users * ((profiles + 2) * (users + 2) + 2 * rows + 48) + 24 * rows**2
+    return 8 * padded(bins, WIDTH) * users * ((profiles + 2) * (users + 2) + rows + 48) + 24 * rows**2
 
 
 def require_room(job: str, size: Size) -> None:
@@ -76,9 +76,8 @@ def require_room(job: str, size: Size) -> None:
 def iterate_for(problem: Problem) -> newton.Iterate:
     """The kernel's workspace for all problems with the size and the constraint pattern of this one."""
     users, antennas, bins = problem.response.shape[1:]
-    targets = np.any(problem.sinr, axis=0)
-    wanted = np.concatenate([targets, (np.isfinite(problem.cap).any(axis=0) & targets.any(axis=0))[None]])
-    size = workspace_bytes(users, bins, len(targets), int(np.count_nonzero(wanted)))
+    wanted = problem.constrained
+    size = workspace_bytes(users, bins, len(wanted) - 1, int(np.count_nonzero(wanted)))
     _limits.require_memory("this allocation", size)
     shape = antennas, bins, problem.ripple, problem.cumulants is not None
     return reused(

@@ -62,24 +62,32 @@ def _kinds(keys: Sequence[object]) -> tuple[list, Array]:
     return distinct, np.array([distinct.index(key) for key in keys])
 
 
+@lru_cache(maxsize=16)
+def _tables(
+    users: tuple[tuple[ExitCurve, Modulation], ...], goals: tuple[float, ...], margin: float, blur: int
+) -> grids.Tables:
+    (demappers, demapper), (decoders, decoder) = (
+        _kinds([modulation for _, modulation in users]),
+        _kinds(users),
+    )
+    return grids.Tables(
+        np.stack([_demapper_tables(modulation) for modulation in demappers]),
+        demapper,
+        np.stack([_decoder_tables(*kind, margin, blur) for kind in decoders]),
+        decoder,
+        _as_q(np.array(goals), grids.MOST_Q),
+    )
+
+
 class PathSpace:
     def __init__(self, users: Sequence[User], iterations: int, margin: float) -> None:
         self.transfer, self.iterations, self.margin = Transfer(users), iterations, margin
         self.goal = self.transfer.final_mi
         self.last = opened(self.goal, margin)
-        modulations = [as_modulation(user.modulation) for user in users]
-        self._demappers = _kinds(modulations)
-        self._decoders = _kinds(list(zip(map(curve_of, users), modulations, strict=True)))
+        self._users = tuple((curve_of(user), as_modulation(user.modulation)) for user in users)
 
     def tables(self, blur: int = 0) -> grids.Tables:
-        (demappers, demapper), (decoders, decoder) = self._demappers, self._decoders
-        return grids.Tables(
-            np.stack([_demapper_tables(modulation) for modulation in demappers]),
-            demapper,
-            np.stack([_decoder_tables(*kind, self.margin, blur) for kind in decoders]),
-            decoder,
-            _as_q(self.last, grids.MOST_Q),
-        )
+        return _tables(self._users, tuple(self.last), self.margin, blur)
 
     def needed(self, path: Array) -> Array:
         """The equalizer's MI (draws, iterations, users)."""

@@ -45,10 +45,10 @@ def clear(target: Array) -> None:
 
 
 @inline
-def products(matrix: Array, row: int, weights: Array, vector: Array, start: int, stop: int) -> Vector:
-    """matrix[row : row + 8] @ (weights * vector), over the columns from `start` to `stop`."""
+def products(matrix: Array, row: int, weights: Array, vector: Array) -> Vector:
+    """matrix[row : row + 8] @ (weights * vector), over as many columns as there are `weights`."""
     a = b = c = d = e = f = g = h = fill(matrix, 0.0)
-    for at in range(start, stop, WIDTH):
+    for at in range(0, len(weights), WIDTH):
         scaled = load(weights, at) * load(vector, at)
         a += scaled * load(matrix, row, at)
         b += scaled * load(matrix, row + 1, at)
@@ -62,11 +62,11 @@ def products(matrix: Array, row: int, weights: Array, vector: Array, start: int,
 
 
 @inline
-def add_rows(matrix: Array, shares: Array, columns: int, out: Array) -> None:
-    """out += shares @ matrix, over the first `columns`."""
+def add_rows(matrix: Array, shares: Array, out: Array) -> None:
+    """out += shares @ matrix. The rows up to the next multiple of 4 must exist, and be zero."""
     for row in range(0, len(matrix), 4):
         a, b, c, d = shares[row], shares[row + 1], shares[row + 2], shares[row + 3]
-        for at in range(0, columns, WIDTH):
+        for at in range(0, len(out), WIDTH):
             upper = a * load(matrix, row, at) + b * load(matrix, row + 1, at)
             add_to(upper + (c * load(matrix, row + 2, at) + d * load(matrix, row + 3, at)), out, at)
 
@@ -80,11 +80,11 @@ def set_diagonal(diagonal: Array, factors: Factors) -> None:
 
 
 @inline
-def add_gram(matrix: Array, weights: Array, start: int, stop: int, factors: Factors) -> None:
-    """Add matrix diag(weights) matrix^T, over the columns from `start` to `stop`."""
+def add_gram(matrix: Array, weights: Array, factors: Factors) -> None:
+    """Add matrix diag(weights) matrix^T. Any rows that follow, up to the size of `factors`, must be zero."""
     for block in range(0, factors.size, WIDTH):
-        for row in range(block + WIDTH):
-            add_to(products(matrix, block, weights, matrix[row], start, stop), factors.upper, row, block)
+        for row in range(min(block + WIDTH, len(matrix))):
+            add_to(products(matrix, block, weights, matrix[row]), factors.upper, row, block)
 
 
 @subroutine

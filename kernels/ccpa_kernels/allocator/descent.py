@@ -148,7 +148,7 @@ def _propose(walk: Walk, damping: float, users: int, path: Array) -> float:
     for at in range(0, len(move), WIDTH):
         store(load(walk.curvature, at) + damping / users, walk.damping, at)
     dense.set_diagonal(walk.damping, walk.hessian)
-    dense.add_gram(walk.shifts, walk.weights, 0, len(walk.weights), walk.hessian)
+    dense.add_gram(walk.shifts, walk.weights, walk.hessian)
     if dense.factor(walk.hessian) < 0:
         return 0.0
     dense.copy(walk.gradient, move)

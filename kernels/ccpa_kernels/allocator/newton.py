@@ -157,10 +157,10 @@ def _direction(it: Iterate, mu_x: float, mu_c: float, penalty: float, damping: f
     for row in range(system.concave):
         it.y[row] = 0.0
     dense.copy(downhill, dx)
-    dense.add_rows(system.jacobian, it.y, len(x), dx)
+    dense.add_rows(system.jacobian[: system.used], it.y, dx)
     solve(system, dx, it.dy)
     for row in range(0, len(it.y), WIDTH):
-        store(dense.products(system.jacobian, row, system.free, dx, 0, len(x)), it.change, row)
+        store(dense.products(system.jacobian, row, system.free, dx), it.change, row)
     for row in range(system.concave):
         it.change[row] = 0.0
     return dense.dot(downhill, dx) + dense.dot(central_y, it.change), damping

@@ -9,13 +9,12 @@ read, and the system is solved on a single group of bins.
 
 from ..jit import Array, inline, subroutine
 from ..vector import Vector, add_to, fill, lane_sum, load, prefetch, store, where_less
-from ..views import reshaped
 from . import dense
 from .doubles import WIDTH
 from .program import Program, pair
 from .workspace import Workspace, doubles
 
-_CHUNK = 24 * WIDTH  # columns of Y that stay in the cache while every pair of its rows meets
+_CHUNK = 16 * WIDTH  # columns of Y at a time: they stay in the cache while every pair of its rows meets
 _AHEAD = 4 * WIDTH
 
 
@@ -24,6 +23,7 @@ class System(Workspace):
     tied: int
     width: int  # the variables that are solved for
     concave: int  # rows with a negative W
+    used: int  # rows; the idle ones stay zero
     free: Array  # (variables,): 1, or 0 for a power that stays zero
     hessian: Array  # (groups, pairs, 8), flat: lower triangles
     diagonal: Array  # (variables,): added to the Hessian's; positive where `free`, else 0
@@ -31,7 +31,8 @@ class System(Workspace):
     softness: Array  # (rows,): W^-1
     lower: Array  # like `hessian`: L below the diagonal, D on it
     inverse_pivots: Array  # (width,)
-    reduced: Array  # (rows, width): Y
+    reduced: Array  # (rows, a chunk and a group): part of Y
+    scratch: Array  # (variables,)
     schur: dense.Factors
 
     def __init__(self, program: Program, tied: bool, concave: int) -> None:
@@ -42,6 +43,7 @@ class System(Workspace):
             tied=tied,
             width=width,
             concave=concave,
+            used=concave + program.constraints,
             free=doubles(variables),
             hessian=doubles(variables * (users + 1) // 2),
             diagonal=doubles(variables),
@@ -49,7 +51,8 @@ class System(Workspace):
             softness=doubles(rows),
             lower=doubles(width * (users + 1) // 2),
             inverse_pivots=doubles(width),
-            reduced=doubles(rows, width),
+            reduced=doubles(rows, min(width, _CHUNK + users * WIDTH)),
+            scratch=doubles(variables),
             schur=dense.Factors(rows),
         )
 
@@ -66,23 +69,22 @@ def _term(system: System, values: Array, at: int, stride: int) -> Vector:
 
 
 @inline
-def _forward(system: System, group: int, source: Array, target: Array) -> None:
-    """target = L^-1 source for each of their rows, in one group."""
-    first, block = group * system.users * WIDTH, group * pair(system.users, 0)
-    for i in range(system.users):
-        at = first + i * WIDTH
+def _reduce(system: System, group: int, to: int) -> None:
+    """One group's columns of Y, from column `to` of `reduced` on."""
+    jacobian, reduced, users = system.jacobian, system.reduced, system.users
+    for i in range(users):
+        at, column = (group * users + i) * WIDTH, to + i * WIDTH
         if system.tied:
-            for row in range(len(source)):
-                store(_term(system, source[row], at, system.users * WIDTH), target, row, at)
+            for row in range(system.used):
+                store(_term(system, jacobian[row], at, users * WIDTH), reduced, row, column)
         else:
-            for row in range(len(source)):
-                prefetch(source, row, at + _AHEAD)  # the CPU does not follow so many rows by itself
-                prefetch(target, row, at + _AHEAD)
-                store(load(source, row, at), target, row, at)
+            for row in range(system.used):
+                prefetch(jacobian, row, at + _AHEAD)  # the CPU does not follow so many rows by itself
+                store(load(jacobian, row, at), reduced, row, column)
         for k in range(i):
-            factor = -load(system.lower, block + pair(i, k))
-            for row in range(len(source)):
-                add_to(factor * load(target, row, first + k * WIDTH), target, row, at)
+            factor = -load(system.lower, group * pair(users, 0) + pair(i, k))
+            for row in range(system.used):
+                add_to(factor * load(reduced, row, to + k * WIDTH), reduced, row, column)
 
 
 @subroutine
@@ -116,30 +118,40 @@ def factor(system: System) -> bool:
     dense.set_diagonal(system.softness, system.schur)
     start = 0
     for group in range(system.width // (users * WIDTH)):
-        _forward(system, group, system.jacobian, system.reduced)
+        _reduce(system, group, group * users * WIDTH - start)
         stop = (group + 1) * users * WIDTH
         if stop - start >= _CHUNK or stop == system.width:
-            dense.add_gram(system.reduced, system.inverse_pivots, start, stop, system.schur)
+            dense.add_gram(system.reduced[: system.used], system.inverse_pivots[start:stop], system.schur)
             start = stop
     return dense.factor(system.schur) == expected
 
 
 @subroutine
+def _divide(system: System, source: Array, target: Array) -> None:
+    """target = H^-1 source, which may be the same array."""
+    users, lower = system.users, system.lower
+    for group in range(system.width // (users * WIDTH)):
+        first, block = group * users * WIDTH, group * pair(users, 0)
+        for i in range(users):
+            value = _term(system, source, first + i * WIDTH, users * WIDTH)
+            for k in range(i):
+                value -= load(lower, block + pair(i, k)) * load(target, first + k * WIDTH)
+            store(value, target, first + i * WIDTH)
+        for i in range(users - 1, -1, -1):
+            value = load(target, first + i * WIDTH) * load(system.inverse_pivots, first + i * WIDTH)
+            for k in range(i + 1, users):
+                value -= load(lower, block + pair(k, i)) * load(target, first + k * WIDTH)
+            store(value, target, first + i * WIDTH)
+    for at in range(len(target) - WIDTH if system.tied else -1, -1, -WIDTH):
+        store(load(target, at % system.width) * load(system.free, at), target, at)
+
+
+@subroutine
 def solve(system: System, dx: Array, dy: Array) -> None:
     """Solve H dx - J^T dy = a and J dx + W^-1 dy = b, where `dx` holds a and `dy` holds b on entry."""
-    users, width, as_row = system.users, system.width, reshaped(dx, 1, len(dx))
-    for group in range(width // (users * WIDTH)):
-        _forward(system, group, as_row, as_row)
+    _divide(system, dx, system.scratch)
     for row in range(0, len(dy), WIDTH):
-        add_to(-dense.products(system.reduced, row, system.inverse_pivots, dx, 0, width), dy, row)
+        add_to(-dense.products(system.jacobian, row, system.free, system.scratch), dy, row)
     dense.solve(system.schur, dy)
-    dense.add_rows(system.reduced, dy, width, dx)
-    for group in range(width // (users * WIDTH)):
-        first, block = group * users * WIDTH, group * pair(users, 0)
-        for i in range(users - 1, -1, -1):
-            step = load(dx, first + i * WIDTH) * load(system.inverse_pivots, first + i * WIDTH)
-            for k in range(i + 1, users):
-                step -= load(system.lower, block + pair(k, i)) * load(dx, first + k * WIDTH)
-            store(step, dx, first + i * WIDTH)
-    for at in range(len(dx) - WIDTH if system.tied else -1, -1, -WIDTH):
-        store(load(dx, at % width) * load(system.free, at), dx, at)
+    dense.add_rows(system.jacobian[: system.used], dy, dx)
+    _divide(system, dx, dx)

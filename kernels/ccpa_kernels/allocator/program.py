@@ -17,6 +17,7 @@ from ..elementary import maximum, squared_magnitude
 from ..jit import Array, inline, rolled_kernel, subroutine
 from ..layout import padded
 from ..vector import Vector, add_to, conj, fill, imag, lane_sum, load, make_complex, prefetch, real, store
+from ..views import narrow
 from .doubles import WIDTH, lane_sums, log
 from .workspace import Workspace, doubles
 
@@ -201,6 +202,7 @@ def _absorb(program: Program, group: int, pivot: int, x: Array) -> None:
 def _accumulate(program: Program, x: Array) -> float:
     """Fill `signal` and `unexplained`, and return the received power."""
     users, size, received = program.users, 2 * pair(program.users, 0), fill(x, 0.0)
+    signals, rests = narrow(program.signal), narrow(program.unexplained)
     for group in range(program.groups):
         for at in range(group * size, (group + 1) * size, _COMPLEX):
             prefetch(program.gram, at + size)
@@ -220,10 +222,10 @@ def _accumulate(program: Program, x: Array) -> float:
                 signal = power * load(program.coupling, own + _COMPLEX * p)
                 rest = present * load(program.error, error + WIDTH * p)
                 if group:
-                    signal += load(program.signal, row, 0)
-                    rest += load(program.unexplained, row, 0)
-                store(signal, program.signal, row, 0)
-                store(rest, program.unexplained, row, 0)
+                    signal += load(signals, row, 0)
+                    rest += load(rests, row, 0)
+                store(signal, signals, row, 0)
+                store(rest, rests, row, 0)
     return lane_sum(received)
 
 

@@ -11,6 +11,7 @@ from .transfer import LEAST_Q, Tables, decoded, given_q
 from .workspace import Workspace, doubles
 
 _STALLED = 1e-3
+_FEW_USERS = 16  # with more, their pairs are more work than a factorisation
 
 
 class Receiver(Workspace):
@@ -19,6 +20,7 @@ class Receiver(Workspace):
     kind: Array  # (users,): each user's number in the tables
     response: Array  # (bins, users, antennas)
     outer: Array  # (bins, antennas, antennas, users): h h^H, lower triangles
+    areas: Array  # (bins, users, users): |det [h_u, h_v]|^2, and |h_u|^2 on the diagonal; or empty
     level: Array  # (users, 8), as are the next four
     prior: Array
     residual: Array
@@ -35,6 +37,7 @@ class Receiver(Workspace):
             kind=np.zeros(users, np.int64),
             response=np.zeros((bins, users, antennas), complex),
             outer=np.zeros((bins, antennas, antennas, users), complex),
+            areas=np.zeros((bins * (antennas == 2 and users <= _FEW_USERS), users, users)),
             **{name: doubles(users, WIDTH) for name in ("level", "prior", "residual", "energy", "gain")},
             factors=doubles(antennas, antennas, 2, WIDTH),
             white=doubles(antennas, 2, WIDTH),
@@ -52,10 +55,38 @@ def set_channel(receiver: Receiver, response: Array, kind: Array) -> None:
                 gain = receiver.response[index, user, i] = response[index, user, i]
                 for j in range(i + 1):
                     receiver.outer[index, i, j, user] = gain * response[index, user, j].conjugate()
+        for index in range(len(receiver.areas)):
+            h = response[index]
+            for other in range(receiver.users):
+                area = h[user, 0] * h[other, 1] - h[user, 1] * h[other, 0]
+                receiver.areas[index, user, other] = area.real * area.real + area.imag * area.imag
+            norm = receiver.outer[index, 0, 0, user] + receiver.outer[index, 1, 1, user]
+            receiver.areas[index, user, user] = norm.real
 
 
 @inline
-def _equalize(receiver: Receiver, users: int, antennas: int, factors: Array, white: Array) -> None:
+def _equalize_on_two_antennas(receiver: Receiver, users: int) -> None:
+    """Sigma's determinant and adjugate are sums of positive terms, so a bin takes one division."""
+    energy, gains, scaled = narrow(receiver.energy), narrow(receiver.gain), local(receiver.gain, users)
+    areas = reshaped(receiver.areas, len(receiver.areas), users, users)
+    for index in range(len(areas)):
+        determinant = fill(gains, 1.0)
+        for user in range(users):
+            gain = fill(gains, areas[index, user, user])
+            for other in range(user):
+                gain += load(energy, other, 0) * areas[index, user, other]
+            determinant += load(energy, user, 0) * gain
+            for other in range(user + 1, users):
+                gain += load(energy, other, 0) * areas[index, user, other]
+            store(gain, scaled, user, 0)
+        inverse = 1.0 / determinant
+        for user in range(users):
+            add_to(load(scaled, user, 0) * inverse, gains, user, 0)
+
+
+@inline
+def _equalize(receiver: Receiver) -> None:
+    users, antennas, factors, white = receiver.users, receiver.antennas, receiver.factors, receiver.white
     bins, energy, gains = len(receiver.response), narrow(receiver.energy), narrow(receiver.gain)
     response = reshaped(receiver.response, bins, users, antennas)
     outer = reshaped(receiver.outer, bins, antennas, antennas, users)
@@ -98,12 +129,12 @@ def shortfall(receiver: Receiver, tables: Tables, whole: bool) -> Vector:
         for user in range(receiver.users):
             store(load(receiver.residual, user, 0) * load(receiver.level, user, 0), receiver.energy, user, 0)
             store(zero, receiver.gain, user, 0)
-        if receiver.antennas == receiver.users == 2:  # constants unroll the loops, into registers
-            _equalize(receiver, 2, 2, local(path, 2, 2, 2), local(path, 2, 2))
-        elif receiver.antennas == 2:
-            _equalize(receiver, receiver.users, 2, local(path, 2, 2, 2), local(path, 2, 2))
+        if not len(receiver.areas):
+            _equalize(receiver)
+        elif receiver.users == 2:  # a constant unrolls the loops
+            _equalize_on_two_antennas(receiver, 2)
         else:
-            _equalize(receiver, receiver.users, receiver.antennas, receiver.factors, receiver.white)
+            _equalize_on_two_antennas(receiver, receiver.users)
         missing = progress = zero
         for user in range(receiver.users):
             kind, gain = receiver.kind[user], load(receiver.gain, user, 0)

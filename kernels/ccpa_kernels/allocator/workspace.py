@@ -19,6 +19,7 @@ from numba.extending import NativeValue, infer_getattr, lower_getattr_generic, m
 
 from ..jit import Array
 from ..layout import zeros
+from ..lowering import array_at
 
 _WORD = ir.IntType(64)
 _KEPT, _KEPT_BYTES = 8, 2**23
@@ -41,8 +42,8 @@ class Workspace:
         for name, value in fields.items():
             start = len(words)
             if isinstance(value, np.ndarray):
-                kind = _array_type(value.dtype.name, value.ndim)
-                words += [value.size, value.itemsize, value.ctypes.data, *value.shape, *value.strides]
+                kind = _array_type(value.dtype, value.ndim)
+                words += [value.ctypes.data, *value.shape]
             elif isinstance(value, Workspace):
                 kind = value._numba_type_
                 words.append(value.address)
@@ -76,8 +77,8 @@ _workspace_type = cache(_WorkspaceType)
 
 
 @cache
-def _array_type(dtype: str, axes: int) -> Any:
-    return types.Array(getattr(types, dtype), axes, "C")
+def _array_type(dtype: Any, axes: int) -> Any:
+    return types.Array(getattr(types, dtype.name), axes, "C")
 
 
 @register_model(_WorkspaceType)
@@ -105,7 +106,6 @@ class _Fields(AttributeTemplate):
 @lower_getattr_generic(_WorkspaceType)
 def _read_field(context: Any, builder: Any, owner: Any, words: Any, name: str) -> Any:
     kind, start = owner.fields[name]
-    llvm = context.get_value_type(kind)
 
     def word(index: int, wanted: Any = _WORD) -> Any:
         value = builder.load(cgutils.gep_inbounds(builder, words, start + index))
@@ -113,11 +113,5 @@ def _read_field(context: Any, builder: Any, owner: Any, words: Any, name: str) -
         return value if wanted == _WORD else builder.inttoptr(value, wanted)
 
     if not isinstance(kind, types.Array):
-        return context.get_dummy_value() if kind == types.none else word(0, llvm)
-    position, array = context.data_model_manager[kind].get_field_position, llvm(None)
-    for index, part in enumerate(map(position, ("nitems", "itemsize", "data"))):
-        array = builder.insert_value(array, word(index, llvm.elements[part]), part)
-    for index in range(2 * kind.ndim):
-        part, axis = divmod(index, kind.ndim)
-        array = builder.insert_value(array, word(3 + index), [position(("shape", "strides")[part]), axis])
-    return array
+        return context.get_dummy_value() if kind == types.none else word(0, context.get_value_type(kind))
+    return array_at(context, builder, kind, word(0, cgutils.voidptr_t), [*map(word, range(1, kind.ndim + 1))])
