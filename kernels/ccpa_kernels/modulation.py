@@ -114,6 +114,14 @@ def _of_one_label(metrics: Array, priors: Array, own: int, label: int) -> Likeli
     return load(metrics, label, 0), fill(metrics, -0.0)  # adding minus zero costs nothing
 
 
+@inline
+def _of_two_labels(metrics: Array, priors: Array, own: int, label: int) -> Likelihood:
+    """For 16QAM, with -ln rest in place of the rest."""
+    a = load(metrics, label, 0) + load(priors, 1 - own, 0, 0)
+    b = load(metrics, label | 2 >> own, 0) + load(priors, 1 - own, 1, 0)
+    return maximum(a, b), absolute(a - b)
+
+
 def _summed(of_fewer: Callable[..., Likelihood], other: int) -> Callable[..., Likelihood]:
     """`of_fewer`, summed over one more of the label's bits. The bit of rank `own` is passed over."""
 
@@ -143,7 +151,8 @@ def binary_llr(symbols: Array, precision: Array, axes: int, symbol: int, axis: i
 
 
 def _qam_demapper(depth: int) -> Callable[..., None]:
-    likelihood, width = reduce(_summed, range(depth - 1), _of_one_label), 2 * depth
+    likelihood = _of_two_labels if depth == 2 else reduce(_summed, range(depth - 1), _of_one_label)
+    width = 2 * depth
 
     @inline
     def weigh_axis(sample: Vector, weight: Vector, prior: Array, last: int, lane: int, sums: Array) -> None:
@@ -174,7 +183,11 @@ def _qam_demapper(depth: int) -> Callable[..., None]:
                     for axis in range(2):
                         sample, weight = _limited(symbols, precision, start + symbol, axis, lane)
                         weigh_axis(sample, weight, prior[first:], (symbol + 1) * width - 2 + axis, lane, sums)
-                for bit in range(count * width):  # a loop of its own: a CPU overlaps only short chains
+                # Loops of their own: a CPU overlaps only short chains of steps.
+                for bit in range(count * width if depth == 2 else 0):
+                    for side in range(1, 3):
+                        store(decay(load(sums, bit, side, 0)), sums, bit, side, 0)
+                for bit in range(count * width):
                     zeros, ones = load(sums, bit, 1, 0), load(sums, bit, 2, 0)
                     rest = log1p_difference(zeros, ones) if depth == 2 else log((1.0 + zeros) / (1.0 + ones))
                     store(load(sums, bit, 0, 0) + rest, llr, first + bit, lane)
