@@ -58,14 +58,16 @@ class _Request:
         self, response: Array, noise: Array, start: Array | None = None, multipliers: Array | None = None
     ) -> Outcome:
         problem = Problem.scaled(response, noise, self._limits, *profiles_of(self._constraints))
-        reason, solution = (
-            infeasibility.at_a_glance(problem, self._constraints, self._advice),
-            Solution.of(problem),
-        )
-        if len(draws := np.flatnonzero(reason == "")):
-            start = None if start is None else (start / problem.unit[:, :, None])[draws]
-            job = self._job._replace(start=start, multipliers=multipliers)
-            solution[draws] = self._method.solve(problem.where(draws), job)
+        reason = infeasibility.at_a_glance(problem, self._constraints, self._advice)
+        draws = np.flatnonzero(reason == "")
+        start = None if start is None else (start / problem.unit[:, :, None])[draws]
+        job = self._job._replace(start=start, multipliers=multipliers)
+        if len(draws) == len(problem):
+            solution = self._method.solve(problem, job)
+        else:
+            solution = Solution.of(problem)
+            if len(draws):
+                solution[draws] = self._method.solve(problem[draws], job)
         if len(lost := draws[~solution.feasible[draws]]):
             proofs = infeasibility.in_depth(problem[lost], self._constraints, self._advice)
             reason[lost] = np.where(proofs == "", self._method.verdict(problem[lost]), proofs)
@@ -96,10 +98,8 @@ def allocate(
         start = start.power
     powers = None if start is None else power_array(start, channel.users, channel.bins)
     outcome = request.run(*batch(channel), powers, multipliers)
-    result, duals = (
-        single_result(outcome, channel, chosen.method, bound),
-        outcome.solution.multipliers[0, :-1],
-    )
+    result = single_result(outcome, channel, chosen.method, bound)
+    duals = outcome.solution.multipliers[0, :-1]
     return replace(
         result,
         slack=by_constraint(result.slack.T, constraints),
