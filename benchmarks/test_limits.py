@@ -71,10 +71,10 @@ BINS = workloads.SYMBOLS
 CALLS = {
     "exact RA decoding": (lambda: workloads.decoding(256), Work(16 * 4096 * 10, 2, 25, 7.25, 11_264 * LINE)),
     "16QAM demapping": (workloads.demapping, Work(BINS // 16, 4, 192, 10, 40 * BINS)),
-    "MMSE filtering 2x2": (lambda: workloads.filtering(2), Work(BINS // 8, 5, 76, 9, 72 * BINS, np.float64)),
+    "MMSE filtering 2x2": (lambda: workloads.filtering(2), Work(BINS // 8, 4, 76, 9, 72 * BINS, np.float64)),
     "MMSE filtering 4x4": (
         lambda: workloads.filtering(4),
-        Work(BINS // 8, 9, 410, 26, 208 * BINS, np.float64),
+        Work(BINS // 8, 8, 410, 26, 208 * BINS, np.float64),
     ),
     "a pass of the turbo equalizer": (equalizing, Work(2 * 3000, 2, 90, 12, 36_000 * LINE)),
 }
@@ -89,7 +89,7 @@ def test_link(name, race, row):
 def test_newton(race, row):
     """The counts are for one step on 8 bins, with 4 users and 20 constraints."""
     call = wide()
-    work = Work(1200 // 8 * call().steps, 44, 4000, 800, 150 * 360 * LINE, np.float64)
+    work = Work(1200 // 8 * call().steps, 44, 4000, 700, 150 * 270 * LINE, np.float64)
     add_distance("allocate 4x4, 1,200 bins", call, work, race, row)
 
 

@@ -136,9 +136,8 @@ class Problem:
     def constrained(self) -> Array:
         """(profiles + 1, users): where any draw has an SINR target, and last a cap."""
         targets = self.sinr.any(axis=0)
-        return np.concatenate(
-            [targets, [(self.cap.min(axis=0, initial=np.inf) < np.inf) & targets.any(axis=0)]]
-        )
+        capped = np.isfinite(self.cap).any(axis=0) & targets.any(axis=0)
+        return np.concatenate([targets, [capped]])
 
     @cached_property
     def log_bounds(self) -> Array:

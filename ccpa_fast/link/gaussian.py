@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ccpa_kernels import modulation as modem
 from ccpa_kernels.jit import Array
 from ccpa_kernels.layout import zeros
 from ccpa_kernels.measure import count_errors
+from ccpa_kernels.modulation import map_signs
+from ccpa_kernels.modulation.demapping import demap_lanes
 from ccpa_kernels.random import add_noise, random_signs, seed_lanes
 
 from .framing import UserFrames, frame_bytes, frame_symbols
@@ -36,10 +37,10 @@ class GaussianLink:
             add_noise(self._state, deviation, chain.frame)
             chain.frame *= 4 * precision[0, 0]
         else:
-            modem.map_signs(chain.frame, self._symbols)
+            map_signs(chain.frame, self._symbols)
             add_noise(self._state, deviation, self._symbols.reshape(-1, width))
             chain.frame.fill(0)
-            modem.demap_lanes(self._symbols, precision, chain.frame, chain.frame)
+            demap_lanes(self._symbols, precision, chain.frame, chain.frame)
         chain.deinterleave()
         chain.decode(frames)
         errors = np.empty(width)

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from ccpa_kernels.jit import Array
 from ccpa_kernels.layout import zeros
-from ccpa_kernels.mmse import filter_records
+from ccpa_kernels.mmse.linear import filter_records
 from ccpa_kernels.vector import LANES
 
 from .. import _checks, _limits

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ccpa_kernels import modulation as kernels
 from ccpa_kernels.jit import Array
 from ccpa_kernels.layout import zeros
+from ccpa_kernels.modulation.demapping import demap_records
 from ccpa_kernels.vector import LANES
 
 from .. import _checks
@@ -83,9 +84,7 @@ class Modulation:
             raise ValueError(f"prior must have shape {shape}, one LLR a bit, not {beliefs.shape}")
         llr = np.empty((max(count, LANES), width), np.float32)
         weights = precision.reshape(1) if noise.size == 1 else records(precisions.copy(), 1, LANES).ravel()
-        if not kernels.demap_records(
-            records(samples, 2, LANES), weights, records(beliefs, width, LANES), llr
-        ):
+        if not demap_records(records(samples, 2, LANES), weights, records(beliefs, width, LANES), llr):
             _checks.complex_array("symbols", samples)
             _checks.llr_array("prior", beliefs)
         return llr[:count].reshape(shape)

@@ -37,10 +37,8 @@ def _radix_four(source: Array, at: int, stride: int, twiddles: Array, target: Ar
         row, left = first, stride
         for _ in range(count):
             a, b = load_complex(source, row, at), load_complex(source, row + quarter, at)
-            c, d = (
-                load_complex(source, row + 2 * quarter, at),
-                load_complex(source, row + 3 * quarter, at),
-            )
+            c = load_complex(source, row + 2 * quarter, at)
+            d = load_complex(source, row + 3 * quarter, at)
             turned, out = make_complex(-turn * imag(b - d), turn * real(b - d)), row + 3 * first
             store(((a + c) + (b + d)) * 0.5, target, out, to)
             store((a - c + turned) * once, target, out + stride, to)

@@ -1,4 +1,4 @@
-"""Transposing small tiles in registers."""
+"""Transposing small tiles and short records in registers."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -13,7 +13,7 @@ from .lowering import pointer_to, shape_of
 from .vector import LANES, Typed, indices, vector_pointer
 
 TILE = 8
-_SHORT_RECORDS = {1: (), 2: (2,), 4: (2, 2), 6: (2, 3), 8: (2, 2, 2)}  # their fields, and its factors
+_SHORT_RECORDS = {1: (), 2: (2,), 4: (2, 2), 6: (2, 3), 8: (2, 2, 2)}  # a length, and its factors
 
 
 def _transposed(builder: Any, lines: list[Any]) -> list[Any]:
@@ -60,10 +60,8 @@ def _dealt(builder: Any, lines: list[Any], hands: int) -> list[Any]:
         line, picks = lines[first], wanted % LANES
         for other in others:
             picks = np.where(wanted // LANES == other, LANES + wanted % LANES, picks)
-            line, picks = (
-                builder.shuffle_vector(line, lines[other], indices(picks.tolist())),
-                np.arange(LANES),
-            )
+            line = builder.shuffle_vector(line, lines[other], indices(picks.tolist()))
+            picks = np.arange(LANES)
         dealt.append(line)
     return dealt
 

@@ -8,7 +8,8 @@ left out, and is not even compiled.
 from .fourier import dft_blocks
 from .jit import Array, inline, kernel
 from .layout import LOOK_AHEAD, STREAM_AHEAD, interleave, prefetch_complex, scatter
-from .modulation import binary_llr, demap_lanes, rotate, soft_symbol
+from .modulation.demapping import binary_llr, demap_lanes
+from .modulation.mapping import rotate, soft_symbol
 from .vector import LANES, add_to, fill, load, prefetch, store
 from .views import local, reshaped
 

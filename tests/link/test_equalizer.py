@@ -1,3 +1,4 @@
+import numba
 import numpy as np
 import pytest
 from hypothesis import example, given
@@ -8,7 +9,7 @@ import ccpa_fast as cf
 from ccpa_fast._lanes import lanes_of
 from ccpa_fast.link.equalizer import filter_workspaces
 from ccpa_fast.link.framing import _tables, frame_symbols
-from ccpa_kernels.mmse import filter_bins
+from ccpa_kernels.mmse import absorb_interference, filter_bins
 from tests.reference import link as twin
 from tests.reference.link import complex_normal
 
@@ -101,6 +102,21 @@ def test_the_filter_kernel_in_the_lanes_agrees(antennas, users, rng):
     filter_bins(lanes_of(received), lanes_of(matrices), 0.1, *filter_workspaces(users, antennas), *results)
     for result, wanted in zip(results, expected, strict=True):
         assert_allclose(result, wanted, rtol=1e-6)
+
+
+@numba.njit
+def absorbed(matrix, energy, error):
+    absorb_interference(matrix, len(matrix), matrix.shape[1], True, energy, error)
+
+
+def test_the_released_update_of_a_whole_matrix(rng):
+    columns, energy, error = complex_normal(rng, 8, 2, 5), rng.random((3, 8)), np.empty((3, 8))
+    gains, adjoint = columns[:, :, :3], columns[:, :, :3].conj().swapaxes(1, 2)
+    expected = adjoint @ np.linalg.solve(np.eye(2) + gains * energy.T[:, None] @ adjoint, columns)
+    matrix = np.moveaxis((adjoint @ columns)[..., None].view(float), 0, -1).copy()
+    absorbed(matrix, energy, error)
+    assert_allclose(matrix[:, :, 0] + 1j * matrix[:, :, 1], np.moveaxis(expected, 0, -1), atol=1e-12)
+    assert_allclose(error, 1 - energy * np.einsum("nuu->un", expected[:, :, :3]).real)
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf])

@@ -66,10 +66,8 @@ def _kinds(keys: Sequence[object]) -> tuple[list, Array]:
 def _tables(
     users: tuple[tuple[ExitCurve, Modulation], ...], goals: tuple[float, ...], margin: float, blur: int
 ) -> grids.Tables:
-    (demappers, demapper), (decoders, decoder) = (
-        _kinds([modulation for _, modulation in users]),
-        _kinds(users),
-    )
+    demappers, demapper = _kinds([modulation for _, modulation in users])
+    decoders, decoder = _kinds(users)
     return grids.Tables(
         np.stack([_demapper_tables(modulation) for modulation in demappers]),
         demapper,

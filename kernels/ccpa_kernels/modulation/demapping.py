@@ -1,19 +1,15 @@
-"""Gray BPSK and square QAM of 3GPP TS 38.211 5.1, as one or two independent PAM axes.
+"""From symbols in Gaussian noise to exact extrinsic LLRs."""
 
-Bits and LLRs are (symbols * bits_per_symbol, frames); symbols are (symbols, 2, frames).
-Even bits of a symbol select the real part and odd bits the imaginary part. BPSK is real.
-"""
-
-import math
 from collections.abc import Callable
 from functools import reduce
 from typing import TypeAlias
 
-from .elementary import clamp, decay, log, log1p_difference, maximum, minimum
-from .jit import Array, inline, kernel, rolled_kernel
-from .layout import LOOK_AHEAD, pack, prefetch_complex, unpack
-from .vector import LANES, Vector, absolute, add_to, fill, lane_sum, load, load_complex, store, where_less
-from .views import LOCAL_VECTORS, local, reshaped
+from ..elementary import clamp, decay, log, log1p_difference, maximum, minimum
+from ..jit import Array, inline, kernel
+from ..layout import pack, unpack
+from ..vector import LANES, Vector, absolute, fill, lane_sum, load, store, where_less
+from ..views import LOCAL_VECTORS, local, reshaped
+from .mapping import geometry
 
 DEMAP_WORKSPACE_ROWS = 32  # for programs that size the workspace of `demap`
 
@@ -24,80 +20,6 @@ _MAX_SAMPLE = 1e12
 _MAX_PRECISION = 1e18
 _MAX_PRIOR = 1e36
 _RUN = LOCAL_VECTORS // (3 * 8)  # symbols at a time: three sums for each bit of 256QAM must fit
-
-
-@inline
-def _geometry(bits_per_symbol: int) -> tuple[int, int, float]:
-    """Axes, bits on each, and half the distance between neighbouring levels at unit mean energy."""
-    axes = min(bits_per_symbol, 2)
-    depth = bits_per_symbol // axes
-    return axes, depth, math.sqrt(3 / (axes * ((1 << 2 * depth) - 1)))
-
-
-@rolled_kernel
-def map_signs(signs: Array, symbols: Array) -> None:
-    """Map bits, as +1 for 0 and -1 for 1, to `symbols`."""
-    width = len(signs) // len(symbols)
-    axes, depth, unit = _geometry(width)
-    for lane in range(0, signs.shape[1], LANES):
-        for symbol in range(len(symbols)):
-            store(fill(signs, 0.0), symbols, symbol, 1, lane)
-            for axis in range(axes):
-                level = fill(signs, 0.0)
-                for rank in range(depth):
-                    row = symbol * width + (depth - 1 - rank) * axes + axis
-                    level = load(signs, row, lane) * ((1 << rank) - level)
-                store(unit * level, symbols, symbol, axis, lane)
-
-
-@kernel
-def rotate(symbols: Array, phases: Array) -> None:
-    """Multiply each of `symbols` by its entry of the complex64 `phases` (symbols,), in every frame."""
-    for lane in range(0, symbols.shape[2], LANES):
-        for symbol in range(len(symbols)):
-            store(load_complex(symbols, symbol, lane) * phases[symbol], symbols, symbol, lane)
-
-
-@inline
-def soft_symbol(llr: Array, width: int, first: int, lane: int, mean: Array, symbol: int, to: int) -> Vector:
-    """Store the mean of a symbol whose LLRs start at row `first`, and return its variance."""
-    axes, depth, unit = _geometry(width)
-    spread = fill(llr, 0.0)
-    if axes == 1:
-        store(spread, mean, symbol, 1, to)
-    for axis in range(axes):
-        level = fill(llr, 0.0)
-        for rank in range(depth):
-            belief = load(llr, first + (depth - 1 - rank) * axes + axis, lane)
-            odds = decay(absolute(belief))
-            reach = ((1 << rank) - level) / (1.0 + odds)
-            spread += odds * reach * reach  # a quarter of 1 - tanh^2, without cancellation
-            level = reach * where_less(belief, 0.0, odds - 1.0, 1.0 - odds)
-        store(unit * level, mean, symbol, axis, to)
-    return 4 * unit * unit * spread
-
-
-@inline
-def _soft_symbols(llr: Array, width: int, mean: Array, variance: Array) -> None:
-    for lane in range(0, llr.shape[1], LANES):
-        for row in range(len(variance)):
-            store(fill(llr, 0.0), variance, row, lane)
-        for symbol in range(len(mean)):
-            prefetch_complex(mean, symbol + LOOK_AHEAD, lane)
-            spread = soft_symbol(llr, width, symbol * width, lane, mean, symbol, lane)
-            add_to(spread, variance, min(symbol, len(variance) - 1), lane)
-
-
-@kernel
-def soft_symbols(llr: Array, mean: Array, variance: Array) -> None:
-    """Each symbol's `mean` and `variance` (symbols, frames), given independent bits.
-
-    A float64 `variance` of one row receives the sum over the symbols instead.
-    """
-    if len(llr) == 2 * len(mean):  # a constant width lets the compiler unroll QPSK
-        _soft_symbols(llr, 2, mean, variance)
-    else:
-        _soft_symbols(llr, len(llr) // len(mean), mean, variance)
 
 
 @inline
@@ -147,7 +69,7 @@ def _limited(symbols: Array, precision: Array, symbol: int, axis: int, lane: int
 def binary_llr(symbols: Array, precision: Array, axes: int, symbol: int, axis: int, lane: int) -> Vector:
     """The LLR of an axis with one bit, where priors play no part."""
     sample, weight = _limited(symbols, precision, symbol, axis, lane)
-    return 4 * _geometry(axes)[2] * weight * sample
+    return 4 * geometry(axes)[2] * weight * sample
 
 
 def _qam_demapper(depth: int) -> Callable[..., None]:
@@ -157,7 +79,7 @@ def _qam_demapper(depth: int) -> Callable[..., None]:
     @inline
     def weigh_axis(sample: Vector, weight: Vector, prior: Array, last: int, lane: int, sums: Array) -> None:
         """For the axis whose last bit is row `last`: each bit's max-log LLR, and both of its rests."""
-        unit, metrics, priors = _geometry(width)[2], local(sums, 1 << depth), local(sums, depth, 2)
+        unit, metrics, priors = geometry(width)[2], local(sums, 1 << depth), local(sums, depth, 2)
         for label in range(1 << depth):
             level = unit * _level(label, depth)
             store((2 * level * sample - level * level) * weight, metrics, label, 0)
@@ -232,7 +154,8 @@ def demap(symbols: Array, precision: Array, prior: Array, workspace: Array, llr:
 def _demap_records(symbols: Array, precision: Array, prior: Array, width: int, llr: Array) -> bool:
     samples, weights, beliefs = local(llr, _RUN, 2), local(llr, _RUN), local(llr, _RUN, width)
     symbols, prior = reshaped(symbols, len(llr), 2), reshaped(prior, len(prior), width)
-    bits, poison = reshaped(beliefs, _RUN * width, LANES), fill(llr, 0.0)
+    bits, results = reshaped(beliefs, _RUN * width, LANES), reshaped(llr, len(llr), width)
+    poison = fill(llr, 0.0)
     for start in range(0, len(llr), _RUN * LANES):
         for part in range(_RUN):
             first = min(start + part * LANES, len(llr) - LANES)
@@ -244,9 +167,7 @@ def _demap_records(symbols: Array, precision: Array, prior: Array, width: int, l
                 poison += minimum(0.0, absolute(load(beliefs, part, bit, 0)))
         _demap(samples, weights, bits, width, bits)
         for part in range(_RUN):
-            pack(
-                beliefs[part], 0, reshaped(llr, len(llr), width), min(start + part * LANES, len(llr) - LANES)
-            )
+            pack(beliefs[part], 0, results, min(start + part * LANES, len(llr) - LANES))
     return lane_sum(poison) == 0
 
 
