@@ -35,9 +35,14 @@ def _span(graph: Graph, block: int) -> tuple[int, int]:
 @inline
 def _run(graph: Graph, index: int, start: int, rows: Array) -> tuple[Array, Any]:
     """A run's part of `rows`, and its first place; unsigned, which saves a test for a negative index."""
-    bit = np.int64(graph.runs[index, 0]) - start
-    first = bit // graph.stride
-    return rows[bit % graph.stride][first : first + graph.runs[index, 2]], np.uint64(graph.runs[index, 1])
+    bit, stride = np.uint64(graph.runs[index, 0] - start), np.uint64(graph.stride)
+    return rows[bit % stride][bit // stride :][: graph.runs[index, 2]], np.uint64(graph.runs[index, 1])
+
+
+@inline
+def _interleaved(graph: Graph, sent: Array, rows: Array, bits: int) -> tuple[Array, int]:
+    """Where the bits lie in the order sent, and how many symbols must move: none if there is one row."""
+    return (rows[0], 0) if graph.stride == 1 else (sent, bits // graph.stride)
 
 
 @subroutine
@@ -45,9 +50,10 @@ def take(llr: Array, graph: Graph, block: int, sent: Array, rows: Array, channel
     """Undo the scrambling and the rate matching. Copies of a bit add up."""
     (start, end), group = _span(graph, block), np.uint64(graph.schedule.group)
     llr, signs = llr[start:end], graph.scrambler[start:end]
+    sent, symbols = _interleaved(graph, sent, rows, len(llr))
     for bit in range(len(llr)):
         sent[bit] = signs[bit] * _limited(llr[bit])
-    for first in range(0, len(llr) // graph.stride, LANES):
+    for first in range(0, symbols, LANES):
         unpack(reshaped(sent, graph.row_length, graph.stride), first, rows, first)
     for run in range(graph.blocks[block], graph.blocks[block + 1]):
         heard, place = _run(graph, run, start, rows)
@@ -68,7 +74,8 @@ def give(
         heard, place = _run(graph, run, start, rows)
         for i in range(np.uint64(len(heard))):
             heard[i] = gained[(place + i) * group] + (channel[(place + i) * group] - heard[i])
-    for first in range(0, len(extrinsic) // graph.stride, LANES):
+    sent, symbols = _interleaved(graph, sent, rows, len(extrinsic))
+    for first in range(0, symbols, LANES):
         pack(rows, first, reshaped(sent, graph.row_length, graph.stride), first)
     for bit in range(len(extrinsic)):
         extrinsic[bit] = signs[bit] * sent[bit]
