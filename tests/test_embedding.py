@@ -142,7 +142,7 @@ def test_a_changed_or_damaged_cache_never_runs(kernels):
     inlined = kernels / "elementary.py"
     inlined.write_text(inlined.read_text().replace("-80.0", "-1.0"))
     assert python(SOFT_SYMBOL, kernels.parent) == "0.462"
-    cached = list(kernels.glob("__pycache__/*.nb?"))
+    cached = list(kernels.rglob("*.nb?"))
     for path in cached:
         path.write_bytes(path.read_bytes()[:40])
     assert cached
@@ -150,8 +150,9 @@ def test_a_changed_or_damaged_cache_never_runs(kernels):
 
 
 def test_no_writable_cache(kernels):
+    for package in list(kernels.rglob("__init__.py")):
+        package.with_name("__pycache__").touch()  # a file in the folder's place stops even root
     blocked = kernels / "__pycache__"
-    blocked.touch()  # a file in the folder's place stops even root
     places = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "CCPA_CACHE_DIR"), str(blocked / "below"))
     script = f"{SOFT_SYMBOL}; print(cf.required_sinr('16qam', 0.5).round(2))"
     assert python(script, kernels.parent, **places).split() == ["0.762", "3.37"]

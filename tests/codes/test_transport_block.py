@@ -75,6 +75,7 @@ def test_every_grant_gives_a_block_near_its_rate(mcs, resource_blocks, symbols, 
 
 
 @pytest.mark.parametrize("name", ["qpsk", "16qam", "64qam", "256qam"])
+@example(200, 28, 1)
 @example(24, 0, 17)  # so short that it has fewer than 16 symbols, and that frames share the lanes
 @given(st.integers(24, 270), st.integers(0, 400), st.integers(1, 5))
 def test_the_decoder_is_that_of_its_code_block(name, info_bits, spare_symbols, frames):
