@@ -164,7 +164,7 @@ class Problem:
         return 1.0 if self.cumulants is None else 10 ** (metrics_db(x, self.cumulants) / 10)
 
     def loads(self, x: Array) -> Array:
-        return x.sum(axis=2) if self.cumulants is None else x.sum(axis=2) * self._backoff(x)
+        return x.sum(axis=2) * self._backoff(x)
 
     def allows(self, x: Array) -> Array:
         """(draws,): whether `x` is within the caps and the ripple."""

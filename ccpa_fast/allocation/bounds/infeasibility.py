@@ -31,11 +31,7 @@ def _by_counting(usable: Array, dimensions: Array, constraints: Constraints, adv
     xi, delta = constraints.xi, constraints.delta
     own, least = (np.einsum("uku->uk", delta), delta.min(axis=0).T) if delta.ndim == 3 else (delta, delta)
     reasons = np.full(len(usable), "", object)
-    available, needed = usable.sum(axis=2) / usable.shape[2], (xi * own).max(axis=1)
-    load, room = (xi * least).sum(axis=0), dimensions.sum(axis=1, keepdims=True) / usable.shape[2]
-    if (needed < available).all() and (load < room).all():
-        return reasons
-    active = xi.any(axis=1)
+    available, needed, active = usable.mean(axis=2), (xi * own).max(axis=1), xi.any(axis=1)
     _first_reason(reasons, active & (available == 0), "user {} has no gain in any bin that it may use")
     _first_reason(
         reasons,
@@ -44,6 +40,7 @@ def _by_counting(usable: Array, dimensions: Array, constraints: Constraints, adv
         needed,
         available,
     )
+    load, room = (xi * least).sum(axis=0), dimensions.mean(axis=1, keepdims=True)
     _first_reason(
         reasons,
         (load > 0) & (load >= room),
@@ -67,8 +64,7 @@ def _by_power_limit(problem: Problem, advice: str) -> Array:
 def at_a_glance(problem: Problem, constraints: Constraints, advice: str) -> Array:
     """The proofs that are cheap enough for every draw."""
     usable = problem.gain > 0
-    dimensions = np.minimum(usable.sum(axis=1), problem.response.shape[2])
-    return _by_counting(usable, dimensions, constraints, advice)
+    return _by_counting(usable, usable.sum(axis=1).clip(max=problem.response.shape[2]), constraints, advice)
 
 
 def in_depth(problem: Problem, constraints: Constraints, advice: str) -> Array:
