@@ -16,7 +16,7 @@ from typing import NamedTuple
 from ..elementary import clamp, maximum, minimum
 from ..jit import Array, inline, subroutine
 from ..layout import STREAM_AHEAD
-from ..vector import Vector, fill, lane_sum, load, prefetch, store, where_less
+from ..vector import Vector, absolute, fill, lane_sum, load, prefetch, store, where_less
 from ..views import local, look_up, narrow, reshaped
 from .rules import LOGS, MIN_SUM, RATIOS, Rule
 from .trust import CODE_CONFLICT, Signs, erosion, faintness, in_conflict, reviewed
@@ -204,17 +204,18 @@ def _graph(rule: Rule) -> Graph:
     ) -> Signs:
         """Put the extrinsic LLRs in `own` and `channel`."""
         messages, own, channel = narrow(messages), narrow(own), narrow(channel)
-        zero, strong = fill(own, 0.0), belief(fill(own, CODE_CONFLICT))
+        zero = fill(own, 0.0)
+        strong = maximum(belief(zero + CODE_CONFLICT), belief(zero - CODE_CONFLICT))
         worst = eroded = faint = zero
         opposed = fill(own, unknown)
         for bit in range(len(own)):
-            for_zero = for_one = fill(own, unknown)  # apart, so that saturation has no order
+            above = below = fill(own, unknown)  # apart, so that saturation has no order
             for copy in range(edges.shape[1]):
                 message = load(messages, edges[bit, copy], 0)
-                for_zero = join(for_zero, maximum(message, unknown))
-                for_one = join(for_one, minimum(message, unknown))
-            opposed = where_less(strong, for_zero, minimum(opposed, for_one), opposed)
-            store(join(for_zero, for_one), own, bit, 0)
+                above = join(above, maximum(message, unknown))
+                below = join(below, minimum(message, unknown))
+            opposed = where_less(strong, above, minimum(opposed, below), opposed)
+            store(join(above, below), own, bit, 0)
         to_llrs(own)
         to_llrs(channel)
         for bit in range(systematic):
@@ -228,7 +229,7 @@ def _graph(rule: Rule) -> Graph:
             worst, faint = maximum(eroded, worst), faint + faintness(given)
         # Where no channel holds the information bits, even sure results can be one end of a swing.
         conflict, weakness = in_conflict(worst, coded_bits), fill(own, 0.0 if systematic else 1.0)
-        misfits = where_less(llr_of(opposed), -CODE_CONFLICT, math.inf, 0.0) + faint
+        misfits = where_less(CODE_CONFLICT, absolute(llr_of(opposed)), math.inf, 0.0) + faint
         for row in range(len(llr) if lane_sum(conflict) else 0):
             extrinsic = load(own, row, 0) if row < systematic else load(channel, row - systematic, 0)
             weakness, misfits = reviewed(weakness, misfits, read(llr, row, lane), extrinsic)

@@ -1,6 +1,6 @@
 """The arithmetic of beliefs in bits, in three forms.
 
-`RATIOS` is exact and fast, but saturates at an LLR of 40. `LOGS` is exact at any scale.
+`RATIOS` holds P(1) / P(0). It is exact and fast, but saturates at an LLR of 40. `LOGS` is exact at any scale.
 """
 
 import math
@@ -28,7 +28,8 @@ MIN_SUM_LLR_LIMIT = 1e12
 _LOG_LLR_LIMIT = 1e270  # sums over a whole frame stay below a certain bit's 1e290
 _MAX_RATIO = math.exp(EXACT_LLR_LIMIT)
 _LEAST_BITS, _MOST_BITS = (int(np.float32(_MAX_RATIO**sign).view(np.uint32)) for sign in (-1, 1))
-_EXPONENT_BITS = 0x7F800000
+_SCALE = 2.0**-47  # times three ratios, it still fits in float32
+_LEAST_NORMAL = 2.0**-126  # arithmetic below it is slow
 
 
 class Rule(NamedTuple):
@@ -46,7 +47,12 @@ class Rule(NamedTuple):
 
 @inline
 def _ratio(llr: Vector) -> Vector:
-    return exp(clamp(llr, -EXACT_LLR_LIMIT, EXACT_LLR_LIMIT))
+    return exp(clamp(0.0 - llr, -EXACT_LLR_LIMIT, EXACT_LLR_LIMIT))
+
+
+@inline
+def _ratio_llr(ratio: Vector) -> Vector:
+    return 0.0 - log(ratio)  # never -0
 
 
 @inline
@@ -57,17 +63,17 @@ def _ratio_join(a: Vector, b: Vector) -> Vector:
 
 @inline
 def _ratio_parity(a: Vector, b: Vector) -> Vector:
-    return multiply_add(a, b, 1.0) / (a + b)
+    return (a + b) / multiply_add(a, b, 1.0)
 
 
 @inline
 def _ratio_across(a: Vector, b: Vector, c: Vector, d: Vector) -> Vector:
     """The inner belief stays a pair of weights for 0 and 1, which saves a division.
 
-    A power of two near 1 / ((1 + b) (1 + c)) keeps the pair in range, without waiting for `a`.
+    No term has more than three factors, so one fixed scale will do. With P(0) / P(1), one would have four.
     """
-    scale = from_bits((as_bits(multiply_add(1.0 + b, c, 1.0 + b)) & _EXPONENT_BITS) ^ _EXPONENT_BITS)
-    zero, one = multiply_add(a, scale * b * c, scale * c), multiply_add(a, scale, scale * b)
+    zero = multiply_add(a, _SCALE * b, _SCALE)
+    one = multiply_add(a, _SCALE * c, multiply_add(b, _SCALE * c, _LEAST_NORMAL))
     return multiply_add(zero, d, one) / multiply_add(one, d, zero)
 
 
@@ -117,7 +123,16 @@ def _on_llrs(
 
 
 RATIOS = Rule(
-    LANES, 1.0, _MAX_RATIO, MIN_SUM_LLR_LIMIT, load, _ratio, log, _ratio_join, _ratio_parity, _ratio_across
+    LANES,
+    1.0,
+    1 / _MAX_RATIO,
+    MIN_SUM_LLR_LIMIT,
+    load,
+    _ratio,
+    _ratio_llr,
+    _ratio_join,
+    _ratio_parity,
+    _ratio_across,
 )
 LOGS = _on_llrs(DOUBLE_LANES, load_double, _LOG_LLR_LIMIT, 1e290, _log_parity)
 MIN_SUM = _on_llrs(LANES, load, MIN_SUM_LLR_LIMIT, MIN_SUM_LLR_LIMIT, least)
