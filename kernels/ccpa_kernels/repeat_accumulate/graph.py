@@ -51,7 +51,7 @@ def _fetch(inputs: Array, channel: Array, first: int) -> None:
 
 
 def _graph(rule: Rule) -> Graph:
-    _, unknown, _, limit, read, belief, llr_of, join, parity, across = rule
+    _, unknown, _, limit, read, belief, llr_of, pool, saturate, join, parity, across = rule
 
     @subroutine
     def observe(llr: Array, first: int, last: int, lane: int, beliefs: Array) -> None:
@@ -79,15 +79,15 @@ def _graph(rule: Rule) -> Graph:
                 continue
             for copy in range(copies):
                 store(before, partial, copy, 0)
-                before = join(before, load(messages, look_up(edges, bit, copy), 0))
+                before = pool(before, load(messages, look_up(edges, bit, copy), 0))
             edge = look_up(edges, bit, last)
             after = load(messages, edge, 0)
-            store(load(partial, last, 0), messages, edge, 0)
+            store(saturate(load(partial, last, 0)), messages, edge, 0)
             for copy in range(last - 1, -1, -1):
                 edge = look_up(edges, bit, copy)
                 incoming = load(messages, edge, 0)
-                store(join(load(partial, copy, 0), after), messages, edge, 0)
-                after = join(after, incoming)
+                store(saturate(pool(load(partial, copy, 0), after)), messages, edge, 0)
+                after = pool(after, incoming)
 
     @subroutine
     def repeat(own: Array, edges: Array, messages: Array, partial: Array, first: bool) -> None:
@@ -212,10 +212,11 @@ def _graph(rule: Rule) -> Graph:
             above = below = fill(own, unknown)  # apart, so that saturation has no order
             for copy in range(edges.shape[1]):
                 message = load(messages, edges[bit, copy], 0)
-                above = join(above, maximum(message, unknown))
-                below = join(below, minimum(message, unknown))
+                above = pool(above, maximum(message, unknown))
+                below = pool(below, minimum(message, unknown))
+            above, below = saturate(above), saturate(below)
             opposed = where_less(strong, above, minimum(opposed, below), opposed)
-            store(join(above, below), own, bit, 0)
+            store(pool(above, below), own, bit, 0)
         to_llrs(own)
         to_llrs(channel)
         for bit in range(systematic):

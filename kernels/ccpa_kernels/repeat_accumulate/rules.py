@@ -40,7 +40,9 @@ class Rule(NamedTuple):
     read: Callable[..., Vector]  # a vector of the rule's precision from an array
     belief: Callable[[Vector], Vector]  # from an LLR
     llr: Callable[[Vector], Vector]
-    join: Callable[[Vector, Vector], Vector]  # two independent beliefs in one bit
+    pool: Callable[[Vector, Vector], Vector]  # two independent beliefs in one bit
+    saturate: Callable[[Vector], Vector]  # needed between `pool` and `parity` or `across`
+    join: Callable[[Vector, Vector], Vector]  # saturate(pool(a, b))
     parity: Callable[[Vector, Vector], Vector]  # the sum of two bits
     across: Callable[[Vector, Vector, Vector, Vector], Vector]  # parity(join(parity(a, b), c), d)
 
@@ -56,9 +58,20 @@ def _ratio_llr(ratio: Vector) -> Vector:
 
 
 @inline
-def _ratio_join(a: Vector, b: Vector) -> Vector:
+def _ratio_pool(a: Vector, b: Vector) -> Vector:
+    """Beyond an LLR of 87 it overflows or stops. One more saturated belief cannot bring that below 40."""
+    return multiply_add(a, b, _LEAST_NORMAL)
+
+
+@inline
+def _saturate(ratio: Vector) -> Vector:
     """Positive floats are in the order of their bits, and integers compare sooner and on more ports."""
-    return from_bits(clamp(as_bits(a * b), _LEAST_BITS, _MOST_BITS))
+    return from_bits(clamp(as_bits(ratio), _LEAST_BITS, _MOST_BITS))
+
+
+@inline
+def _ratio_join(a: Vector, b: Vector) -> Vector:
+    return _saturate(a * b)
 
 
 @inline
@@ -119,7 +132,7 @@ def _on_llrs(
     def across(a: Vector, b: Vector, c: Vector, d: Vector) -> Vector:
         return parity(parity(a, b) + c, d)
 
-    return Rule(lanes, 0.0, certain, limit, read, belief, _same, _sum, parity, across)
+    return Rule(lanes, 0.0, certain, limit, read, belief, _same, _sum, _same, _sum, parity, across)
 
 
 RATIOS = Rule(
@@ -130,6 +143,8 @@ RATIOS = Rule(
     load,
     _ratio,
     _ratio_llr,
+    _ratio_pool,
+    _saturate,
     _ratio_join,
     _ratio_parity,
     _ratio_across,
