@@ -36,6 +36,7 @@ class Graph(NamedTuple):
     split: Callable[..., None]
     forward: Callable[..., Vector]
     backward: Callable[..., Vector]
+    for_meeting: Callable[..., Vector]
     meet: Callable[..., None]
     accumulate: Callable[..., None]
     differentiate: Callable[..., None]
@@ -132,20 +133,52 @@ def _graph(rule: Rule) -> Graph:
         return join(passed, load(channel, i + 1, 0))
 
     @inline
+    def observed(right: Vector, channel: Array, i: int) -> Vector:
+        """Beliefs from the right leave out the channel of their own state, which ends the step at `i`."""
+        return join(right, load(channel, i + 1, 0))
+
+    @inline
     def backward(right: Vector, inputs: Array, channel: Array, i: int) -> Vector:
-        """The same step in reverse. These beliefs leave out the state's own channel."""
-        right = join(right, load(channel, i + 1, 0))
-        return across(right, load(inputs, i + 1, 0), load(channel, i, 0), load(inputs, i, 0))
+        """The same step as `forward`, in reverse."""
+        seen = observed(right, channel, i)
+        return across(seen, load(inputs, i + 1, 0), load(channel, i, 0), load(inputs, i, 0))
 
     @inline
     def meet(left: Vector, right: Vector, inputs: Array, channel: Array, i: int, final: bool) -> None:
+        """Make the step's `inputs` extrinsic. If `final`, `channel` too; if not, `right` is `observed`."""
         first, middle, second = load(inputs, i, 0), load(channel, i, 0), load(inputs, i + 1, 0)
-        observed = join(right, load(channel, i + 1, 0))
-        store(across(observed, second, middle, left), inputs, i, 0)
-        store(across(left, first, middle, observed), inputs, i + 1, 0)
+        seen = observed(right, channel, i) if final else right
+        store(across(seen, second, middle, left), inputs, i, 0)
+        store(across(left, first, middle, seen), inputs, i + 1, 0)
         if final:
-            store(join(parity(left, first), parity(observed, second)), channel, i, 0)
+            store(join(parity(left, first), parity(seen, second)), channel, i, 0)
             store(join(across(left, first, middle, second), right), channel, i + 1, 0)
+
+    @inline
+    def for_meeting(right: Vector, channel: Array, i: int, final: bool) -> Vector:
+        return right if final else observed(right, channel, i)
+
+    @inline
+    def sweep(left: Vector, right: Vector, inputs: Array, channel: Array, states: Array, final: bool) -> None:
+        steps = len(states)
+        for step in range(steps // 2):
+            mirror = steps - 1 - step
+            _fetch(inputs, channel, 2 * step + _STAGES_AHEAD)
+            _fetch(inputs, channel, 2 * mirror - _STAGES_AHEAD)
+            next_right = backward(right, inputs, channel, 2 * mirror)
+            store(for_meeting(right, channel, 2 * mirror, final), states, mirror, 0)
+            store(left, states, step, 0)
+            left, right = forward(left, inputs, channel, 2 * step), next_right
+        for step in range(steps // 2, steps):
+            mirror = steps - 1 - step
+            _fetch(inputs, channel, 2 * step + _STAGES_AHEAD)
+            _fetch(inputs, channel, 2 * mirror - _STAGES_AHEAD)
+            next_left = forward(left, inputs, channel, 2 * step)
+            meet(left, load(states, step, 0), inputs, channel, 2 * step, final)
+            next_right = backward(right, inputs, channel, 2 * mirror)
+            right = for_meeting(right, channel, 2 * mirror, final)
+            meet(load(states, mirror, 0), right, inputs, channel, 2 * mirror, final)
+            left, right = next_left, next_right
 
     @subroutine
     def accumulate(
@@ -156,24 +189,11 @@ def _graph(rule: Rule) -> Graph:
         The two recursions run at once and pass each other in the middle, so that one hides the
         other's latency.
         """
-        inputs, channel, states, steps = narrow(inputs), narrow(channel), narrow(states), len(states)
-        for step in range(steps // 2):
-            mirror = steps - 1 - step
-            _fetch(inputs, channel, 2 * step + _STAGES_AHEAD)
-            _fetch(inputs, channel, 2 * mirror - _STAGES_AHEAD)
-            store(left, states, step, 0)
-            store(right, states, mirror, 0)
-            left = forward(left, inputs, channel, 2 * step)
-            right = backward(right, inputs, channel, 2 * mirror)
-        for step in range(steps // 2, steps):
-            mirror = steps - 1 - step
-            _fetch(inputs, channel, 2 * step + _STAGES_AHEAD)
-            _fetch(inputs, channel, 2 * mirror - _STAGES_AHEAD)
-            next_left = forward(left, inputs, channel, 2 * step)
-            meet(left, load(states, step, 0), inputs, channel, 2 * step, final)
-            next_right = backward(right, inputs, channel, 2 * mirror)
-            meet(load(states, mirror, 0), right, inputs, channel, 2 * mirror, final)
-            left, right = next_left, next_right
+        inputs, channel, states = narrow(inputs), narrow(channel), narrow(states)
+        if final:  # a branch in the loop would cost AVX2 its registers
+            sweep(left, right, inputs, channel, states, True)
+        else:
+            sweep(left, right, inputs, channel, states, False)
 
     @subroutine
     def differentiate(left: Vector, inputs: Array, channel: Array) -> None:
@@ -271,6 +291,7 @@ def _graph(rule: Rule) -> Graph:
         split,
         forward,
         backward,
+        for_meeting,
         meet,
         accumulate,
         differentiate,

@@ -61,6 +61,7 @@ def _decoder(graph: Graph) -> Callable[..., float]:
     repeat, combine, split = graph.repeat, graph.combine, graph.split
     forward, backward, meet, differentiate = graph.forward, graph.backward, graph.meet, graph.differentiate
     lanes, certain, unknown, join = rule.lanes, rule.certain, rule.unknown, rule.join
+    for_meeting = graph.for_meeting
 
     @subroutine
     def accumulate(inputs: Array, channel: Array, cuts: Array, states: Array, final: bool) -> None:
@@ -87,7 +88,8 @@ def _decoder(graph: Graph) -> Callable[..., float]:
                 break
             span = stages
         for i in range(0, stages, 2):
-            meet(load(states, i, 0), load(states, i + 1, 0), inputs, channel, i, final)
+            right = for_meeting(load(states, i + 1, 0), channel, i, final)
+            meet(load(states, i, 0), right, inputs, channel, i, final)
 
     @subroutine
     def decode_frame(
