@@ -15,14 +15,17 @@ from numba.core.typed_passes import NativeLowering
 
 from .lowering import KernelLower
 
-# These serve closures, array expressions, reference counts and Numba's own inlining.
+# These serve closures, array expressions, reference counts, Numba's own inlining, and names that change type.
 _IDLE_PASSES = {
     "inline_closure_likes",
     "inline_inlinables",
     "inline_overloads",
     "ir_legalization",
+    "ir_processing",
     "literal_unroll",
     "nopython_rewrites",
+    "reconstruct_ssa",
+    "strip_phis",
     "with_lifting",
 }
 _size = cache(lambda kind: cpu_target.target_context.get_abi_sizeof(kind))  # Numba parses a module for each

@@ -39,8 +39,8 @@ def encode(info: Array, graph: Graph, workspace: Array, codeword: Array) -> None
                     store(load(workspace, target + z, 0) * other, workspace, target + z, 0)
             for run in range(graph.blocks[block], graph.blocks[block + 1]):
                 bit, first = np.uint64(graph.runs[run, 0]), graph.runs[run, 1]
-                for place in range(first, first + graph.runs[run, 2]):
-                    store(graph.scrambler[bit] * load(workspace, place, 0), codeword, bit, lane)
+                for row in range(first, first + graph.runs[run, 2]):
+                    store(graph.scrambler[bit] * load(workspace, row, 0), codeword, bit, lane)
                     bit += np.uint64(graph.stride)
 
 
@@ -76,7 +76,7 @@ def decode(
             blocks, domain = (1 << members) - 1, RATIOS if exact else MIN_SUM
             while blocks:
                 run, blocks = decode_group(plan, workspace, blocks, iterations, domain)
-                most, domain = max(most, run), LOGS
+                most, domain = max(most, run), int(LOGS)  # not the constant's own, narrower type
             for member in range(members):
                 channel, gained = workspace[plan.channel + member :], workspace[plan.gained + member :]
                 frame, start = first + member, block * payload
