@@ -13,6 +13,7 @@ BUILDING_BLOCKS = [
     "tests/kernels/test_lanes.py",
     "tests/kernels/test_random.py",
     "tests/link/test_modulation.py::test_soft_symbols_and_demapper_against_enumeration[16qam]",
+    "tests/link/test_ra_decoder.py::test_ratios_keep_their_range_at_the_limits",
 ]
 WHOLE_KERNELS = [
     "tests/allocation/test_newton.py::test_against_a_generic_optimiser",

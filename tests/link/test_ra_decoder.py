@@ -1,5 +1,7 @@
 """The decoder's paths: ratios and logarithms, in the lanes and in segments."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -10,6 +12,9 @@ import ccpa_fast as cf
 from ccpa_fast._lanes import frames_of, lanes_of
 from ccpa_kernels import repeat_accumulate as kernels
 from ccpa_kernels.layout import zeros
+from ccpa_kernels.pipeline import entry_point
+from ccpa_kernels.repeat_accumulate.rules import RATIOS
+from ccpa_kernels.vector import LANES, load, store
 from tests.reference import link as twin
 
 CODES = [cf.RACode(101), cf.RACode(67, 4, systematic=False), cf.RACode(83, 5, 3, iterations=4)]
@@ -30,6 +35,28 @@ def test_the_long_twin_against_enumeration(rng):
         llr = rng.normal(0, 30, code.coded_bits)
         for long, short in zip(twin.ra_decode_in_logs(code, [llr]), twin.ra_decode(code, llr), strict=True):
             assert_allclose(long[0], short, atol=1e-9)
+
+
+def test_ratios_keep_their_range_at_the_limits():
+    belief, llr_of, across = RATIOS.belief, RATIOS.llr, RATIOS.across
+    pool, saturate = RATIOS.pool, RATIOS.saturate
+
+    @entry_point
+    def nodes(llr, results):
+        for lane in range(0, llr.shape[1], LANES):
+            a, b = belief(load(llr, 0, lane)), belief(load(llr, 1, lane))
+            c, d = belief(load(llr, 2, lane)), belief(load(llr, 3, lane))
+            store(llr_of(across(a, b, c, d)), results, 0, lane)
+            store(llr_of(saturate(pool(pool(pool(a, b), c), d))), results, 1, lane)
+
+    sizes = [-40, -39, -25, -9, -0.5, 0, 2, 11, 30, 40]
+    a, b, c, d = llr = np.array(list(product(sizes, repeat=4))).T
+    results = zeros((2, len(a)))
+    nodes(np.ascontiguousarray(llr, np.float32), results)
+    assert_allclose(results[0], twin.box_plus(twin.box_plus(a, b) + c, d), atol=1e-5)
+    floors = 2.0**-126 * np.exp(llr.cumsum(axis=0).clip(max=80)).sum(axis=0)  # each product adds one
+    assert (abs(results[1] - llr.sum(axis=0).clip(-40, 40)) <= 1e-5 + floors).all()
+    assert not np.signbit(results[0, d == 0]).any()
 
 
 @pytest.mark.parametrize("code", CODES)
