@@ -69,7 +69,7 @@ def equalizing():
 
 BINS = workloads.SYMBOLS
 CALLS = {
-    "exact RA decoding": (lambda: workloads.decoding(256), Work(16 * 4096 * 10, 2, 25, 7.25, 11_264 * LINE)),
+    "exact RA decoding": (lambda: workloads.decoding(256), Work(16 * 4096 * 10, 2, 18, 7.25, 11_264 * LINE)),
     "16QAM demapping": (workloads.demapping, Work(BINS // 16, 4, 192, 10, 40 * BINS)),
     "MMSE filtering 2x2": (lambda: workloads.filtering(2), Work(BINS // 8, 4, 76, 9, 72 * BINS, np.float64)),
     "MMSE filtering 4x4": (
