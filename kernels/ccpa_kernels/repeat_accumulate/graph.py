@@ -35,8 +35,8 @@ class Graph(NamedTuple):
     combine: Callable[..., None]
     split: Callable[..., None]
     forward: Callable[..., Vector]
+    observed: Callable[..., Vector]
     backward: Callable[..., Vector]
-    for_meeting: Callable[..., Vector]
     meet: Callable[..., None]
     accumulate: Callable[..., None]
     differentiate: Callable[..., None]
@@ -52,7 +52,11 @@ def _fetch(inputs: Array, channel: Array, first: int) -> None:
 
 
 def _graph(rule: Rule) -> Graph:
-    _, unknown, _, limit, read, belief, llr_of, pool, saturate, join, parity, across = rule
+    _, unknown, _, limit, read, belief, llr_of, pool, saturate, parity, across = rule
+
+    @inline
+    def join(a: Vector, b: Vector) -> Vector:
+        return saturate(pool(a, b))
 
     @subroutine
     def observe(llr: Array, first: int, last: int, lane: int, beliefs: Array) -> None:
@@ -87,7 +91,7 @@ def _graph(rule: Rule) -> Graph:
             for copy in range(last - 1, -1, -1):
                 edge = look_up(edges, bit, copy)
                 incoming = load(messages, edge, 0)
-                store(saturate(pool(load(partial, copy, 0), after)), messages, edge, 0)
+                store(join(load(partial, copy, 0), after), messages, edge, 0)
                 after = pool(after, incoming)
 
     @subroutine
@@ -144,19 +148,16 @@ def _graph(rule: Rule) -> Graph:
         return across(seen, load(inputs, i + 1, 0), load(channel, i, 0), load(inputs, i, 0))
 
     @inline
-    def meet(left: Vector, right: Vector, inputs: Array, channel: Array, i: int, final: bool) -> None:
-        """Make the step's `inputs` extrinsic. If `final`, `channel` too; if not, `right` is `observed`."""
+    def meet(
+        left: Vector, right: Vector, seen: Vector, inputs: Array, channel: Array, i: int, final: bool
+    ) -> None:
+        """Make the step's `inputs` extrinsic, and `channel` too if `final`. `seen` is `right`, `observed`."""
         first, middle, second = load(inputs, i, 0), load(channel, i, 0), load(inputs, i + 1, 0)
-        seen = observed(right, channel, i) if final else right
         store(across(seen, second, middle, left), inputs, i, 0)
         store(across(left, first, middle, seen), inputs, i + 1, 0)
         if final:
             store(join(parity(left, first), parity(seen, second)), channel, i, 0)
             store(join(across(left, first, middle, second), right), channel, i + 1, 0)
-
-    @inline
-    def for_meeting(right: Vector, channel: Array, i: int, final: bool) -> Vector:
-        return right if final else observed(right, channel, i)
 
     @inline
     def sweep(left: Vector, right: Vector, inputs: Array, channel: Array, states: Array, final: bool) -> None:
@@ -168,7 +169,7 @@ def _graph(rule: Rule) -> Graph:
             _fetch(inputs, channel, 2 * mirror - _STAGES_AHEAD)
             next_left = forward(left, inputs, channel, 2 * step)
             next_right = backward(right, inputs, channel, 2 * mirror)
-            store(for_meeting(right, channel, 2 * mirror, final), states, mirror, 0)
+            store(right if final else observed(right, channel, 2 * mirror), states, mirror, 0)
             store(left, states, step, 0)
             left, right = next_left, next_right
         for step in range(steps // 2, steps):
@@ -176,10 +177,12 @@ def _graph(rule: Rule) -> Graph:
             _fetch(inputs, channel, 2 * step + _STAGES_AHEAD)
             _fetch(inputs, channel, 2 * mirror - _STAGES_AHEAD)
             next_left = forward(left, inputs, channel, 2 * step)
-            meet(left, load(states, step, 0), inputs, channel, 2 * step, final)
+            stored = load(states, step, 0)  # only the last iteration needs it without its channel
+            seen = observed(stored, channel, 2 * step) if final else stored
+            meet(left, stored, seen, inputs, channel, 2 * step, final)
             next_right = backward(right, inputs, channel, 2 * mirror)
-            right = for_meeting(right, channel, 2 * mirror, final)
-            meet(load(states, mirror, 0), right, inputs, channel, 2 * mirror, final)
+            seen = observed(right, channel, 2 * mirror)
+            meet(load(states, mirror, 0), right, seen, inputs, channel, 2 * mirror, final)
             left, right = next_left, next_right
 
     @subroutine
@@ -202,7 +205,7 @@ def _graph(rule: Rule) -> Graph:
         """`accumulate` when no input is known: each is the sum of two outputs, and nothing recurs."""
         inputs, channel = narrow(inputs), narrow(channel)
         for stage in range(len(inputs)):
-            right = join(load(channel, stage, 0), fill(channel, unknown))
+            right = saturate(load(channel, stage, 0))
             store(parity(left, right), inputs, stage, 0)
             left = right
 
@@ -292,8 +295,8 @@ def _graph(rule: Rule) -> Graph:
         combine,
         split,
         forward,
+        observed,
         backward,
-        for_meeting,
         meet,
         accumulate,
         differentiate,

@@ -42,9 +42,8 @@ class Rule(NamedTuple):
     llr: Callable[[Vector], Vector]
     pool: Callable[[Vector, Vector], Vector]  # two independent beliefs in one bit
     saturate: Callable[[Vector], Vector]  # needed between `pool` and `parity` or `across`
-    join: Callable[[Vector, Vector], Vector]  # saturate(pool(a, b))
     parity: Callable[[Vector, Vector], Vector]  # the sum of two bits
-    across: Callable[[Vector, Vector, Vector, Vector], Vector]  # parity(join(parity(a, b), c), d)
+    across: Callable[[Vector, Vector, Vector, Vector], Vector]  # parity(pool(parity(a, b), c), d)
 
 
 @inline
@@ -67,11 +66,6 @@ def _ratio_pool(a: Vector, b: Vector) -> Vector:
 def _saturate(ratio: Vector) -> Vector:
     """Positive floats are in the order of their bits, and integers compare sooner and on more ports."""
     return from_bits(clamp(as_bits(ratio), _LEAST_BITS, _MOST_BITS))
-
-
-@inline
-def _ratio_join(a: Vector, b: Vector) -> Vector:
-    return _saturate(a * b)
 
 
 @inline
@@ -132,7 +126,7 @@ def _on_llrs(
     def across(a: Vector, b: Vector, c: Vector, d: Vector) -> Vector:
         return parity(parity(a, b) + c, d)
 
-    return Rule(lanes, 0.0, certain, limit, read, belief, _same, _sum, _same, _sum, parity, across)
+    return Rule(lanes, 0.0, certain, limit, read, belief, _same, _sum, _same, parity, across)
 
 
 RATIOS = Rule(
@@ -145,7 +139,6 @@ RATIOS = Rule(
     _ratio_llr,
     _ratio_pool,
     _saturate,
-    _ratio_join,
     _ratio_parity,
     _ratio_across,
 )

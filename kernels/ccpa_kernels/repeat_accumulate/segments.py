@@ -60,8 +60,8 @@ def _decoder(graph: Graph) -> Callable[..., float]:
     rule, observe, conclude, deliver = graph.rule, graph.observe, graph.conclude, graph.deliver
     repeat, combine, split = graph.repeat, graph.combine, graph.split
     forward, backward, meet, differentiate = graph.forward, graph.backward, graph.meet, graph.differentiate
-    lanes, certain, unknown, join = rule.lanes, rule.certain, rule.unknown, rule.join
-    for_meeting = graph.for_meeting
+    lanes, certain, unknown, saturate = rule.lanes, rule.certain, rule.unknown, rule.saturate
+    observed = graph.observed
 
     @subroutine
     def accumulate(inputs: Array, channel: Array, cuts: Array, states: Array, final: bool) -> None:
@@ -88,8 +88,8 @@ def _decoder(graph: Graph) -> Callable[..., float]:
                 break
             span = stages
         for i in range(0, stages, 2):
-            right = for_meeting(load(states, i + 1, 0), channel, i, final)
-            meet(load(states, i, 0), right, inputs, channel, i, final)
+            left, right = load(states, i, 0), load(states, i + 1, 0)
+            meet(left, right, observed(right, channel, i), inputs, channel, i, final)
 
     @subroutine
     def decode_frame(
@@ -128,7 +128,7 @@ def _decoder(graph: Graph) -> Callable[..., float]:
             if systematic == 0 and run == 1 and iteration == 0 and not final:
                 for lane in range(1, lanes):
                     cuts[0, lane] = channel[stages - 1, lane - 1]
-                differentiate(join(load(cuts, 0, 0), fill(own, unknown)), inputs, channel)
+                differentiate(saturate(load(cuts, 0, 0)), inputs, channel)
             else:
                 repeat(own, edges, copies, partial, iteration == 0)
                 _gather(flat_copies, to_stages, flat_messages)
